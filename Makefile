@@ -1,0 +1,37 @@
+# Every target sets up what it needs in .venv. To choose the interpreter: make test PYTHON=python3.12
+
+SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
+	if $$name -c '$(SUPPORTED)' 2>/dev/null; then echo $$name; break; fi; done)
+BIN := .venv/bin
+
+.PHONY: demo test lint setup clean
+
+demo: .venv/has-lsbvar
+	$(BIN)/lsbvar fit data=gapminder out=runs/demo overwrite=true
+
+# The kernels are compiled first, so that the two workers don't both wait on the compiler.
+test: setup
+	$(BIN)/python -c 'import lsbvar.sampler; lsbvar.sampler.compile_kernels()'
+	$(BIN)/python -m pytest -n 2
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+setup: .venv/has-dev-tools
+
+clean:
+	rm -rf .venv build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "lsbvar needs Python 3.11, 3.12 or 3.13 on PATH." >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/has-lsbvar: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/has-dev-tools: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/has-lsbvar
