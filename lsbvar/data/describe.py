@@ -1,0 +1,5 @@
+"""What was read, in words."""
+
+
+def describe(panel):
+    return repr(panel)

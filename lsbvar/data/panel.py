@@ -1,0 +1,132 @@
+"""The Panel: a cohort on its visit schedule, coded for the model."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Source = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """N subjects at T scheduled visits, with k responses and their designs. See `read_panel`."""
+
+    subjects: np.ndarray  # (N,) ids in natural order: int64, or str objects
+    times: np.ndarray  # (T,) the schedule: floats, or str labels
+    responses: tuple[str, ...]
+    varying: tuple[str, ...]
+    baseline: tuple[str, ...]  # starts with "Intercept"
+    membership: tuple[str, ...]  # likewise
+    id_name: str
+    time_name: str
+    y: np.ndarray  # (N, T, k), NaN where missing
+    x: np.ndarray  # (N, T, p), finite everywhere
+    z: np.ndarray  # (N, q)
+    w: np.ndarray  # (N, m)
+    first_visit: str
+    start: np.ndarray  # (N,) each subject's first visit
+    stop: np.ndarray  # (N,) one past its last observed visit
+    first_mean: np.ndarray  # (T, k) prior of the entries missing at a first visit
+    first_cov: np.ndarray  # (T, k, k)
+    covariates: pd.DataFrame  # by subject: the baseline and membership variables as recorded
+    dropped: pd.DataFrame  # id, reason
+    notes: tuple[str, ...]
+    coding: dict[str, Any]  # plain data: options, levels, and the recipe of each design column
+    origin: np.ndarray  # (N,) the day that a subject's dates are measured from, else NaN
+    planned: np.ndarray  # (rows, 2 + p) subject, visit and x, where the table gives x after `stop`
+
+    def __repr__(self) -> str:
+        return (
+            f"<Panel: {len(self.subjects):,} subjects, {len(self.times):,} visits, "
+            f"responses {', '.join(self.responses)}>"
+        )
+
+    def describe(self) -> str:
+        """What was read, how it was coded, and what was left out."""
+        from lsbvar.data.describe import describe
+
+        return describe(self)
+
+    @property
+    def scaling(self) -> pd.DataFrame:
+        """`centre` and `scale` by design column: column = (recorded value − centre) / scale.
+
+        An interaction multiplies variables that are already centred, so its centre is 0 and its
+        scale is the product of theirs.
+        """
+        from lsbvar.data.design import scaling
+
+        return scaling(self.coding)
+
+    def design(self, covariates: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """`z` and `w` for rows of covariates in the user's units, coded as this panel's were."""
+        from lsbvar.data.new import code_rows
+
+        return code_rows(self, covariates)
+
+    def read_new(self, path: Source, horizon: int = 0, **options: Any) -> Panel:
+        """Other subjects, on this schedule and coded as these were. One visit is enough.
+
+        With a `horizon`, checks that time-varying covariates are known that far ahead. `options`
+        are the keywords of `read_panel` that say how the new file is saved, such as `sheet`.
+        """
+        from lsbvar.data.new import read_new
+
+        return read_new(self, path, horizon, options)
+
+    def future(self, horizon: int, table: Source | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """`x` (N, horizon, p) and the times (N, horizon) of the steps after each subject's `stop`.
+
+        Time-varying covariates come from `table`, or else from the table that was read.
+        """
+        from lsbvar.data.new import future
+
+        return future(self, horizon, table)
+
+    def subset(self, index: ArrayLike | slice) -> Panel:
+        """Some of the subjects, by position or by mask, with the coding of the whole."""
+        rows = np.atleast_1d(np.arange(len(self.subjects))[index])  # type: ignore[index]
+        position = np.full(len(self.subjects), -1)
+        position[rows] = np.arange(len(rows))
+        planned = self.planned.copy()
+        planned[:, 0] = position[planned[:, 0].astype(np.int64)]
+        by_subject = ("subjects", "y", "x", "z", "w", "start", "stop", "origin")
+        return dataclasses.replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in by_subject},
+            covariates=self.covariates.iloc[rows],
+            planned=planned[planned[:, 0] >= 0],
+        )
+
+    def fingerprint(self) -> str:
+        """A hash of the ids and responses: equal for two panels whose fits can be compared."""
+        digest = hashlib.sha256(json.dumps([self.y.shape, self.subjects.tolist()]).encode())
+        gaps = np.isnan(self.y)
+        digest.update(gaps.tobytes())
+        digest.update(self.y[~gaps].astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def to_datasets(self) -> tuple[xr.Dataset, xr.Dataset]:
+        """The `observed_data` and `constant_data` groups of a stored run."""
+        from lsbvar.data.datasets import to_datasets
+
+        return to_datasets(self)
+
+    @classmethod
+    def from_tree(cls, tree: xr.DataTree) -> Panel:
+        """The panel that a run was fitted to."""
+        from lsbvar.data.datasets import from_tree
+
+        return from_tree(tree)
