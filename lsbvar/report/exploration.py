@@ -1,0 +1,107 @@
+"""The page to read before fitting, and the account of the data that both pages give."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lsbvar import plots
+from lsbvar.data.panel import Panel
+from lsbvar.report import words
+from lsbvar.report.figures.inputs import Derived, visit_name
+from lsbvar.report.figures.labels import time_label
+from lsbvar.report.figures.marks import BOXES
+from lsbvar.report.page import Page
+
+_MOST_RESPONSES = 4  # that get a figure of their own against the covariates
+
+
+def exploration_page(panel: Panel, derived: Derived) -> Page:
+    page = Page(f"{words.listed(panel.responses, 4)} before fitting", overview(panel))
+    describe_data(page, panel)
+
+    page.section("responses", "Responses")
+    page.figure(
+        "Trajectories",
+        "Each thin line is one subject.",
+        plots.observed_trajectories,
+        panel,
+        derived=derived,
+    )
+    page.figure(
+        "Each visit against the one before",
+        "The model draws straight lines through these clouds, with slopes that differ between "
+        "clusters. A bend, or a spread that changes with the colour, suggests a trend term or "
+        "taking logarithms. The grey line marks no change.",
+        plots.lag_scatter,
+        panel,
+    )
+
+    page.section("covariates", "Covariates")
+    if panel.covariates.columns.empty:
+        page.text("There are no baseline covariates.")
+    else:
+        _covariates(page, panel)
+
+    page.section("prior", "Prior on the clusters")
+    page.figure(
+        "Clusters expected before seeing the responses",
+        "Simulated on these subjects' covariates, for several values of prior.alpha_var (σ²α). "
+        "Set it, or prior.expected_clusters, if you have a view; by default each covariate's "
+        f"scale is learnt from the data. {BOXES}",
+        plots.prior_clusters,
+        panel,
+    )
+    return page
+
+
+def _covariates(page: Page, panel: Panel) -> None:
+    page.figure(
+        "Correlations of numeric covariates",
+        "Pearson's coefficient. The effects of two covariates near ±1 are hard to tell apart.",
+        plots.correlations,
+        panel,
+    )
+    page.figure("Numeric by categorical covariates", BOXES, plots.covariate_boxes, panel)
+    for response in panel.responses[:_MOST_RESPONSES]:
+        page.figure(
+            f"Early {response} against the covariates",
+            f"At the first visits where it was measured. Lines are least-squares fits. {BOXES}",
+            plots.response_by_covariate,
+            panel,
+            response=response,
+        )
+    if rest := panel.responses[_MOST_RESPONSES:]:
+        page.text(f"lsbvar.plots.response_by_covariate draws the same for {words.listed(rest)}.")
+
+
+def overview(panel: Panel) -> str:
+    return (
+        f"{words.count(len(panel.subjects), 'subject')}, up to "
+        f"{words.count(len(panel.times), 'visit')} from {visit_name(panel, 0)} to "
+        f"{time_label(panel.times[-1])}."
+    )
+
+
+def describe_data(page: Page, panel: Panel, *, always_plot: bool = True) -> None:
+    """The section on what was read, what is missing and who was dropped."""
+    page.section("data", "Data")
+    with page.part("What was read"):
+        page.verbatim(panel.describe())
+    if always_plot or np.isnan(panel.y).any():
+        page.figure(
+            "Missing values",
+            "Above, the share of subjects measured at each visit. Below, a row for each subject, "
+            "longest follow-up first. The model takes values to be missing at random.",
+            plots.missing_values,
+            panel,
+        )
+    if panel.dropped.empty:
+        page.text("No subject was dropped.")
+        return
+    dropped = panel.dropped.iloc[:, :2].to_numpy(object)
+    page.table(
+        f"{words.count(len(dropped), 'subject')} dropped",
+        "They take no part in any figure or estimate. In Python, panel.dropped lists them.",
+        pd.DataFrame(dropped, columns=[panel.id_name, "Reason"]),
+    )

@@ -1,0 +1,1 @@
+"""The figures. `lsbvar.plots` names the public ones."""

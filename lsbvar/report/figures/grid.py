@@ -1,0 +1,266 @@
+"""Lay panels out in inches.
+
+matplotlib's layout engines draw a figure twice or more to measure it, which would be most of a
+report's time. Here margins come from the labels' lengths, in one pass.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import Colormap
+from matplotlib.lines import Line2D
+from matplotlib.ticker import AutoLocator, MaxNLocator
+
+from lsbvar.report.figures import labels
+from lsbvar.report.figures.style import MUTED, SMALL, Plot
+
+PAGE = 7.2  # the text width of a two-column journal page
+EDGE = 0.08
+GAP = 0.16
+TICK = 0.08  # a tick mark and the space after it
+KEY_ROW = 0.2
+KEY_MARK = 0.26
+NAME_ROOM = 1.7  # the most that a name beside an axis may take
+
+
+@dataclass
+class _Cell:
+    axes: Axes
+    row: int
+    column: int
+    title: str
+    xlabel: str
+    ylabel: str
+    xnames: list[str] = field(default_factory=list)
+    xspots: list[float] = field(default_factory=list)
+    left: float = 0.0  # room taken by the ticks' labels
+    below: float = 0.0
+
+
+class Grid:
+    """A figure under construction: add panels, draw on them, and call `finish`."""
+
+    def __init__(
+        self,
+        rows: int,
+        columns: int,
+        *,
+        height: float | Sequence[float] = 1.5,
+        width: float | None = None,
+        ratios: Sequence[float] | None = None,
+    ) -> None:
+        """`height` is that of a panel, or of each row's; `width` is the whole figure's."""
+        self.figure = Plot(dpi=150)
+        self.rows, self.columns = rows, columns
+        self._heights = np.broadcast_to(np.asarray(height, dtype=float), rows)
+        self._width = width or (4.6 if columns == 1 else max(PAGE, 1.35 * columns))
+        self._ratios = np.ones(columns) if ratios is None else np.asarray(ratios, dtype=float)
+        self._cells: dict[Axes, _Cell] = {}
+        self._key: list[tuple[str, dict[str, Any]]] = []
+        self._notes: list[str] = []
+        self._scale: tuple[Axes, str] | None = None
+
+    @classmethod
+    def of(cls, panels: int, *, most: int = 3, **options: Any) -> Grid:
+        """A grid for `panels` panels in reading order, with at most `most` in a row."""
+        rows = math.ceil(panels / most)
+        return cls(rows, math.ceil(panels / rows), **options)
+
+    def panel(
+        self, *place: int, title: object = "", xlabel: object = "", ylabel: object = ""
+    ) -> Axes:
+        """Add the panel at (row, column), or the next in reading order."""
+        row, column = place or divmod(len(self._cells), self.columns)
+        axes = self.figure.add_axes((0, 0, 1, 1))
+        self._cells[axes] = _Cell(axes, row, column, str(title), str(xlabel), str(ylabel))
+        return axes
+
+    def xnames(self, axes: Axes, names: Sequence[object], at: Any = None) -> None:
+        """Label the x axis with `names`, at 0, 1, … unless `at` says where."""
+        cell = self._cells[axes]
+        cell.xnames = [labels.plain(name) for name in names]
+        cell.xspots = list(range(len(names)) if at is None else at)
+
+    def ynames(self, axes: Axes, names: Sequence[object], *, show: bool = True) -> None:
+        """Give each of `names` a row of the panel, from the top down."""
+        room = self._heights[self._cells[axes].row] / max(len(names), 1)
+        lines = 2 if room > 2.2 * SMALL * labels.LEADING else 1
+        shown = [labels.wrap(name, NAME_ROOM, SMALL, lines) for name in names] if show else []
+        axes.set_yticks(range(len(shown)), shown)
+        axes.set_ylim(len(names) - 0.5, -0.5)
+
+    def key(self, label: object, **line: Any) -> None:
+        """Add an entry to the key above the panels; `line` holds `Line2D` properties."""
+        self._key.append((labels.shorten(label, min(3.2, self._width - 0.6), SMALL), line))
+
+    def note(self, *texts: str) -> None:
+        """Say under the panels what they leave out, so that it travels with the figure."""
+        self._notes.extend(filter(None, texts))
+
+    def scale(self, colours: Colormap, low: float, high: float, label: object) -> Axes:
+        """Add a colour bar on the right, and return it."""
+        bar = self.figure.add_axes((0, 0, 1, 1))
+        bar.imshow(
+            np.linspace(0, 1, colours.N)[:, None],
+            cmap=colours,
+            extent=(0, 1, low, high),
+            origin="lower",
+            aspect="auto",
+            interpolation="none",
+        )
+        bar.set_xticks([])
+        bar.yaxis.tick_right()
+        bar.yaxis.set_label_position("right")
+        bar.spines[:].set_visible(False)
+        self._scale = bar, str(label)
+        return bar
+
+    def finish(self, *, square: bool = False) -> Plot:
+        """Place everything. With `square`, rows are as high as the first column is wide."""
+        cells = list(self._cells.values())
+        lefts = np.zeros(self.columns)
+        for cell in cells:
+            tall = self._heights[cell.row]
+            cell.left = _tick_width(cell.axes.yaxis, tall)
+            cell.ylabel = labels.wrap(cell.ylabel, tall + 0.15)
+            lefts[cell.column] = max(lefts[cell.column], cell.left)
+        ticks = lefts.copy()  # axis labels line up down a column
+        for cell in cells:
+            needed = ticks[cell.column] + labels.height(cell.ylabel) + 0.05
+            lefts[cell.column] = max(lefts[cell.column], needed)
+        bar_ticks = _tick_width(self._scale[0].yaxis, self._heights[0]) if self._scale else 0.0
+        right = 2 * EDGE + (GAP + 0.3 + bar_ticks if self._scale else 0.0)
+        margins = EDGE + lefts.sum() + GAP * (self.columns - 1) + right
+        self._width = max(self._width, margins + 0.9 * self.columns)
+        widths = (self._width - margins) * self._ratios / self._ratios.sum()
+        heights = np.full(self.rows, widths[0]) if square else self._heights
+
+        tops, bottoms = np.zeros(self.rows), np.zeros(self.rows)
+        for cell in cells:
+            wide = widths[cell.column]
+            cell.below = _place_xticks(cell, wide)
+            cell.title = labels.wrap(cell.title, wide + GAP)
+            cell.xlabel = labels.wrap(cell.xlabel, wide + GAP)
+            tops[cell.row] = max(tops[cell.row], labels.height(cell.title) + 0.06)
+            bottoms[cell.row] = max(bottoms[cell.row], cell.below + labels.height(cell.xlabel))
+
+        spots, key_height = self._key_spots()
+        note = labels.wrap(" ".join(self._notes), self._width - 3 * EDGE, SMALL, lines=6)
+        x = EDGE + np.cumsum(lefts + widths + GAP) - widths - GAP
+        steps = tops + heights + bottoms + 0.1
+        down = EDGE + key_height + np.cumsum(steps) - bottoms - 0.1  # to each row's x axis
+        total = down[-1] + bottoms[-1] + labels.height(note, SMALL) + EDGE + 0.1 * bool(note)
+        self.figure.set_size_inches(self._width, total)
+        size = np.array([self._width, total] * 2)
+
+        for cell in cells:
+            wide, tall = widths[cell.column], heights[cell.row]
+            cell.axes.set_position(_box([x[cell.column], total - down[cell.row], wide, tall], size))
+            cell.axes.set_title(cell.title)
+            cell.axes.set_xlabel(cell.xlabel)
+            cell.axes.set_ylabel(cell.ylabel)
+            cell.axes.xaxis.set_label_coords(0.5, -(cell.below + 0.02) / tall)
+            cell.axes.yaxis.set_label_coords(-(ticks[cell.column] + 0.05) / wide, 0.5)
+        if self._scale:
+            bar, label = self._scale
+            place = [x[-1] + widths[-1] + GAP, total - down[0], 0.12, heights[0]]
+            bar.set_position(_box(place, size))
+            bar.set_ylabel(labels.shorten(label, heights[0] + 0.2))
+            bar.yaxis.set_label_coords(1 + (bar_ticks + 0.05) / 0.12, 0.5)
+        for (label, line), (left, top) in zip(self._key, spots, strict=True):
+            self._draw_key_entry(label, line, left / self._width, 1 - top / total)
+        if note:
+            self.figure.text(
+                EDGE / self._width, EDGE / total, note, size=SMALL, color=MUTED, va="bottom"
+            )
+        return self.figure
+
+    def _key_spots(self) -> tuple[list[tuple[float, float]], float]:
+        """Where each entry of the key starts, in centred rows, and the height of the key."""
+        rows: list[list[float]] = []
+        for label, _ in self._key:
+            wide = KEY_MARK + 0.07 + labels.width(label, SMALL) + 0.2
+            if not rows or sum(rows[-1]) + wide > self._width:
+                rows.append([])
+            rows[-1].append(wide)
+        spots = [
+            ((self._width - sum(row) + 0.2) / 2 + sum(row[:j]), EDGE + KEY_ROW * (i + 0.4))
+            for i, row in enumerate(rows)
+            for j in range(len(row))
+        ]
+        return spots, KEY_ROW * len(rows) + 0.04 * bool(rows)
+
+    def _draw_key_entry(self, label: str, line: dict[str, Any], x: float, y: float) -> None:
+        xs = x + np.array([0, 0.5, 1]) * KEY_MARK / self._width
+        self.figure.add_artist(Line2D(xs, [y] * 3, markevery=[1], solid_capstyle="butt", **line))
+        self.figure.text(xs[-1] + 0.07 / self._width, y, label, size=SMALL, va="center_baseline")
+
+
+def nothing(reason: str) -> Plot:
+    """The figure of a plot that doesn't apply to the data: it says why."""
+    figure = Plot(figsize=(5.0, 0.8), dpi=150)
+    figure.text(0.5, 0.5, labels.wrap(reason, 4.6, lines=3), ha="center", va="center", color=MUTED)
+    figure.empty = reason
+    return figure
+
+
+def _box(inches: Sequence[float], size: np.ndarray) -> tuple[float, float, float, float]:
+    left, bottom, wide, tall = np.asarray(inches) / size
+    return left, bottom, wide, tall
+
+
+def _tick_texts(axis: Axis, bins: int) -> list[str]:
+    """The labels that `axis` will show, once it is held to about `bins` intervals."""
+    locator = axis.get_major_locator()
+    if isinstance(locator, AutoLocator):
+        locator.set_params(steps=[1, 2, 5, 10])
+    if isinstance(locator, MaxNLocator):
+        locator.set_params(nbins=bins)
+    spots = axis.get_majorticklocs()
+    # Ticks made now take our style; matplotlib would otherwise make them when the user saves.
+    ticks = axis.get_major_ticks(len(spots))
+    if not ticks or not (ticks[0].label1.get_visible() or ticks[0].label2.get_visible()):
+        return []
+    low, high = sorted(axis.get_view_interval())
+    slack = 1e-9 * (high - low)
+    texts = axis.get_major_formatter().format_ticks(list(spots))
+    return [t for t, spot in zip(texts, spots, strict=True) if low - slack <= spot <= high + slack]
+
+
+def _tick_width(axis: Axis, tall: float) -> float:
+    texts = _tick_texts(axis, int(np.clip(tall / 0.26, 3, 6)))
+    return TICK + max((labels.width(text, SMALL) for text in texts), default=0.0)
+
+
+def _place_xticks(cell: _Cell, wide: float) -> float:
+    """Choose x ticks that don't collide, and return the height that their labels take."""
+    axes = cell.axes
+    if not cell.xnames:
+        for bins in range(int(np.clip(wide / 0.3, 3, 7)), 0, -1):
+            texts = _tick_texts(axes.xaxis, bins)
+            if sum(labels.width(text, SMALL) + 0.1 for text in texts) <= wide:
+                break
+        return TICK + SMALL * labels.LEADING * bool(texts)
+    keep = labels.every(cell.xnames, int(wide / 0.14))
+    names, spots = [cell.xnames[j] for j in keep], [cell.xspots[j] for j in keep]
+    limits = axes.get_xlim()
+    room = wide * np.diff(spots).min() / abs(limits[1] - limits[0]) if len(spots) > 1 else wide
+    texts = [labels.wrap(name, room - 0.04, SMALL) for name in names]
+    if [text.replace("\n", " ") for text in texts] == names and all(
+        labels.width(text, SMALL) <= room for text in texts
+    ):
+        axes.set_xticks(spots, texts)
+        below = max(labels.height(text, SMALL) for text in texts)
+    else:
+        texts = [labels.shorten(name, 1.2, SMALL) for name in names]
+        axes.set_xticks(spots, texts, rotation=90, ha="right", va="center", rotation_mode="anchor")
+        below = max(labels.width(text, SMALL) for text in texts) + 0.04
+    axes.set_xlim(limits)
+    return TICK + below

@@ -1,0 +1,139 @@
+"""What the figures read from a panel: its variables, its time axis, and a choice among them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from lsbvar.data.panel import Panel
+from lsbvar.errors import InputError, unknown
+from lsbvar.report.figures import labels
+from lsbvar.report.figures.grid import Grid
+
+if TYPE_CHECKING:
+    from lsbvar.result import Fit
+
+Derived = Mapping[str, str] | None
+Names = Sequence[str] | str | None
+T = TypeVar("T")
+
+
+def panel_of(data: Panel | Fit) -> Panel:
+    """The panel itself, or the one that a fit was made to."""
+    panel = data if isinstance(data, Panel) else getattr(data, "panel", None)
+    if not isinstance(panel, Panel):
+        raise InputError(
+            f"This plot takes a Panel or a Fit, not a {type(data).__name__}. "
+            "Read the table with lsbvar.read_panel first."
+        )
+    return panel
+
+
+def choose(
+    what: str, wanted: Any, valid: Iterable[T], most: int, option: str
+) -> tuple[list[T], str]:
+    """The `wanted` names, or the first `most`; and a note that says if any were left out."""
+    names = list(valid)
+    if wanted is None:
+        note = f"The first {most} of {len(names)} {what}s are shown; {option}= chooses others."
+        return names[:most], note if len(names) > most else ""
+    chosen: list[Any] = [wanted] if np.ndim(wanted) == 0 else list(wanted)
+    if not chosen:
+        raise InputError(f"{option}= is empty. Name at least one {what}, or leave it out.")
+    for name in chosen:
+        if name not in names:
+            raise unknown(what, name, names)
+    return [names[names.index(name)] for name in chosen], ""
+
+
+def is_categorical(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def covariate_names(panel: Panel, *, categorical: bool) -> list[str]:
+    table = panel.covariates
+    return [name for name in table.columns if is_categorical(table[name]) == categorical]
+
+
+def with_derived(values: xr.DataArray, derived: Derived) -> xr.DataArray:
+    """`values` with the `derived` quantities after its responses."""
+    if not derived:
+        return values
+    from lsbvar.posterior.expression import derive
+
+    return derive(values, dict(derived))
+
+
+def observed(panel: Panel, derived: Derived = None) -> tuple[np.ndarray, list[str]]:
+    """The responses and `derived` quantities as (subject, visit, name), and their names."""
+    y = xr.DataArray(
+        panel.y, dims=("subject", "visit", "response"), coords={"response": list(panel.responses)}
+    )
+    y = with_derived(y, derived)
+    return np.where(np.isfinite(y.values), y.values, np.nan), list(y["response"].values.tolist())
+
+
+def has_numeric_times(panel: Panel) -> bool:
+    return panel.times.dtype.kind in "fiu"
+
+
+def visit_spots(panel: Panel) -> np.ndarray:
+    """Where each visit stands on a time axis: at its time, or in order if times are labels."""
+    if has_numeric_times(panel):
+        return panel.times.astype(float)
+    return np.arange(len(panel.times), dtype=float)
+
+
+def time_axis(grid: Grid, axes: Axes, panel: Panel) -> None:
+    """Give `axes` the whole schedule as its x axis."""
+    spots = visit_spots(panel)
+    margin = 0.04 * (spots[-1] - spots[0]) or 0.5
+    axes.set_xlim(spots[0] - margin, spots[-1] + margin)
+    if not has_numeric_times(panel):
+        keep = labels.every(spots.tolist(), 7)
+        grid.xnames(axes, [panel.times[t] for t in keep], keep)
+    elif (spots % 1 == 0).all():
+        whole_numbers(axes.xaxis)
+
+
+def whole_numbers(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def visit_name(panel: Panel, visit: int) -> str:
+    """For instance "age 2"."""
+    return f"{panel.time_name} {labels.time_label(panel.times[visit])}"
+
+
+def limits(values: Any, margin: float = 0.05) -> tuple[float, float]:
+    """Axis limits that hold the finite `values`."""
+    finite = np.asarray(values, dtype=float)
+    finite = finite[np.isfinite(finite)]
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = float(finite.min()), float(finite.max())
+    pad = margin * (high - low) or 0.05 * abs(high) or 0.5
+    return low - pad, high + pad
+
+
+def at_least_one(option: str, value: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+        raise InputError(f"{option} must be a whole number, 1 or more, not {value!r}.")
+    return int(value)
+
+
+def require_fit(fit: Fit) -> Fit:
+    from lsbvar.result import Fit
+
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"This needs a Fit, not a {type(fit).__name__}. "
+            "lsbvar.fit makes one, and lsbvar.load opens a run."
+        )
+    return fit

@@ -1,0 +1,153 @@
+"""Marks that several figures share. Each is a few artists, however much data it shows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Colormap, to_rgba_array
+
+from lsbvar.report.figures.style import GREY, INK, SMALL
+
+MOST_DOTS = 3000
+BOXES = "Boxes show the median and quartiles; whiskers reach the 2.5% and 97.5% points."
+
+
+def sample(count: int, most: int) -> np.ndarray:
+    """At most `most` of the positions below `count`, in order, and the same ones every time."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def quantiles(values: np.ndarray, levels: Sequence[float], least: int = 1) -> np.ndarray:
+    """Quantiles over the first axis of the finite values; NaN where under `least` are."""
+    ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=0)
+    if not len(ordered):
+        return np.full((len(levels), *values.shape[1:]), np.nan)
+    count = np.isfinite(ordered).sum(axis=0)
+    spot = np.multiply.outer(np.asarray(levels), np.maximum(count - 1, 0))
+    below = np.take_along_axis(ordered, np.floor(spot).astype(int), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(spot).astype(int), axis=0)
+    return np.where(count >= least, below + (spot % 1) * (above - below), np.nan)
+
+
+def tint(colours: Any, strength: float) -> np.ndarray:
+    """Colours mixed with white: opaque, so that they print as they look."""
+    return 1 - strength * (1 - to_rgba_array(colours))
+
+
+def dots(axes: Axes, x: np.ndarray, y: np.ndarray, color: Any, crowd: int | None = None) -> None:
+    """A scatter of one colour, whose dots get smaller and fainter as the `crowd` grows."""
+    crowd = len(x) if crowd is None else crowd
+    axes.plot(
+        x,
+        y,
+        "o",
+        color=color,
+        markersize=float(np.clip(11 / max(crowd, 1) ** 0.22, 1.6, 3.6)),
+        alpha=float(np.clip(3 / max(crowd, 1) ** 0.28, 0.35, 0.8)),
+        rasterized=crowd > 400,
+    )
+
+
+def paths(axes: Axes, x: np.ndarray, y: np.ndarray, color: Any) -> None:
+    """One thin line for each row of `y`, bridging its gaps."""
+    seen = np.isfinite(y)
+    lines = [np.column_stack([x[keep], row[keep]]) for row, keep in zip(y, seen, strict=True)]
+    alpha = float(np.clip(2.2 / max(len(y), 1) ** 0.5, 0.22, 0.9))
+    axes.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=alpha))
+    axes.autoscale_view()
+
+
+def line(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    """A line that bridges its gaps; a dot, if it has one point."""
+    seen = np.isfinite(y)
+    axes.plot(x[seen], y[seen], **({"marker": "o", "ms": 3} if seen.sum() == 1 else {}) | style)
+
+
+def band(
+    axes: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, color: Any, alpha: float
+) -> None:
+    """The area between two lines, bridging their gaps."""
+    seen = np.isfinite(low) & np.isfinite(high)
+    if seen.sum() == 1:
+        axes.vlines(x[seen], low[seen], high[seen], color=color, alpha=alpha, linewidth=6)
+    elif seen.any():
+        xs, ys = np.r_[x[seen], x[seen][::-1]], np.r_[low[seen], high[seen][::-1]]
+        axes.fill(xs, ys, color=color, alpha=alpha, linewidth=0)
+
+
+def _segments(
+    at: np.ndarray, low: np.ndarray, high: np.ndarray, upright: bool = False
+) -> np.ndarray:
+    ends = np.stack([np.column_stack([low, at]), np.column_stack([high, at])], axis=1)
+    return ends[..., ::-1] if upright else ends
+
+
+def intervals(axes: Axes, ends: np.ndarray, colours: Any, at: np.ndarray | None = None) -> None:
+    """Rows of dots with thick and thin lines: `ends` is (5, rows), from lowest to highest."""
+    at = np.arange(ends.shape[1]) if at is None else at
+    for low, high, thickness in ((0, 4, 1.0), (1, 3, 3.0)):
+        lines = list(_segments(at, ends[low], ends[high]))
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=thickness))
+    axes.plot(ends[2], at, "o", markersize=4, color="white", markeredgecolor=INK, mew=0.8)
+
+
+def boxes(axes: Axes, groups: Sequence[np.ndarray], colours: Any, *, upright: bool = False) -> None:
+    """A box plot of each group, at 0, 1, …; see `BOXES`."""
+    ends = np.stack([quantiles(group, [0.025, 0.25, 0.5, 0.75, 0.975]) for group in groups], 1)
+    at = np.arange(len(groups), dtype=float)
+    sides = [_segments(at + side, ends[1], ends[3], upright) for side in (-0.3, 0.3)]
+    axes.add_collection(
+        LineCollection(list(_segments(at, ends[0], ends[4], upright)), colors=colours, lw=0.9)
+    )
+    corners = list(np.concatenate([sides[0], sides[1][:, ::-1]], axis=1))
+    axes.add_collection(
+        PolyCollection(corners, fc=tint(colours, 0.35), ec=colours, linewidths=0.9, zorder=2)
+    )
+    medians = list(_segments(ends[2], at - 0.3, at + 0.3, not upright))
+    axes.add_collection(LineCollection(medians, colors=INK, linewidths=1.2, zorder=3))
+    axes.autoscale_view()
+
+
+def bars(
+    axes: Axes, at: np.ndarray, low: Any, high: Any, colours: Any, *, upright: bool = True
+) -> None:
+    """Bars from `low` to `high`, a little under one unit thick."""
+    at, low, high = np.broadcast_arrays(at, low, high)
+    sides = [_segments(at + side, low, high, upright) for side in (-0.4, 0.4)]
+    corners = list(np.concatenate([sides[0], sides[1][:, ::-1]], axis=1))
+    axes.add_collection(PolyCollection(corners, facecolors=colours, linewidths=0))
+    axes.autoscale_view()
+
+
+def heatmap(axes: Axes, values: np.ndarray, colours: Colormap, low: float, high: float) -> None:
+    """A matrix as coloured cells, its first row on top; NaN is left white."""
+    axes.imshow(values, cmap=colours, vmin=low, vmax=high, aspect="auto", interpolation="none")
+    axes.spines[:].set_visible(False)
+
+
+def cell_text(axes: Axes, x: float, y: float, text: str, *, dark: bool, bold: bool = False) -> None:
+    """A figure written on a cell or a bar; `dark` says that it is a dark one."""
+    axes.text(
+        x,
+        y,
+        text.replace("-", "−"),
+        ha="center",
+        va="center_baseline",
+        size=SMALL - 0.5,
+        color="white" if dark else INK,
+        weight="bold" if bold else "normal",
+    )
+
+
+def rule(axes: Axes, *, x: float | None = None, y: float | None = None) -> None:
+    """A faint reference line, behind the data."""
+    if x is not None:
+        axes.axvline(x, color=GREY, linewidth=0.6, zorder=0.5)
+    if y is not None:
+        axes.axhline(y, color=GREY, linewidth=0.6, zorder=0.5)
