@@ -6,6 +6,7 @@ from another file. Here the folder is named by a hash of every file that a kerne
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -33,10 +34,8 @@ def _cache_roots() -> Iterator[Path]:
         import pwd
 
         # The account's home, not $HOME: a private Ray gives its workers a scratch one.
-        try:
+        with contextlib.suppress(KeyError):
             home = pwd.getpwuid(os.getuid()).pw_dir
-        except KeyError:
-            pass
     yield Path(home, ".cache", "lsbvar")
     yield Path(__file__).parent / "__pycache__"
 

@@ -1,0 +1,1 @@
+"""Priors, their elicitation, the likelihood and simulated scenarios."""

@@ -1,0 +1,59 @@
+"""Starting points that lie far apart, so that it means something when chains agree."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.random import Generator
+
+from lsbvar.sampler.draws import Parameters
+from lsbvar.sampler.problem import Problem
+
+_CLUSTERS = (1, 3, 10, 20)
+
+
+def starting_point(problem: Problem, chain: int, rng: Generator) -> Parameters:
+    """One regression for everybody, under a partition that differs from chain to chain."""
+    series, prior, components = problem.series, problem.prior, problem.components
+    y = series.filled()
+    rows = series.transitions(y)
+    k, m = y.shape[2], problem.stick_design.shape[1]
+    design = np.hstack([rows.lag, rows.u])
+    length = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
+    coefficients = np.linalg.lstsq(design / length, rows.y, rcond=1e-10)[0].T / length
+    residual = rows.y - design @ coefficients.T
+    atom = np.zeros((k, k, problem.modifiers.shape[1]))
+    atom[:, :, 0] = coefficients[:, :k]
+    return Parameters(
+        atoms=np.tile(atom.reshape(k, -1), (components, 1, 1)),
+        G=coefficients[:, k:].copy(),
+        Sigma=(prior.Sigma_scale + residual.T @ residual) / (prior.Sigma_df + len(residual)),
+        base_mean=atom.ravel() if prior.hierarchical else prior.phi_mean.copy(),
+        base_cov=prior.V_scale.copy(),
+        alpha=np.zeros((components - 1, m)),
+        alpha_var=prior.alpha_var[:m].copy(),
+        labels=_partition(problem, chain, rows.subject, residual, rng),
+        imputed=y[tuple(problem.missing.T)],
+    )
+
+
+def _partition(
+    problem: Problem, chain: int, subject: np.ndarray, residual: np.ndarray, rng: Generator
+) -> np.ndarray:
+    """1, 3, 10 or 20 clusters: along the covariates, along the residuals, or at random."""
+    subjects = len(problem.series.y)
+    clusters = min(_CLUSTERS[chain % 4], problem.components, subjects)
+    kind = (chain - 1) % 3
+    if kind == 0:
+        features = problem.series.w[:, 1:]
+    elif kind == 1:
+        features = np.zeros((subjects, residual.shape[1]))
+        np.add.at(features, subject, residual)
+    else:
+        features = np.zeros((subjects, 0))
+    # The noise is all there is for a random start, and it splits subjects who are tied.
+    features = features / np.maximum(features.std(axis=0), np.finfo(float).tiny ** 0.25)
+    features = np.hstack([features, 0.1 * rng.standard_normal((subjects, 2))])
+    centres = features[rng.choice(subjects, clusters, replace=False)]
+    labels = np.argmin([((features - centre) ** 2).sum(axis=1) for centre in centres], axis=0)
+    by_size = np.argsort(-np.bincount(labels, minlength=clusters), kind="stable")
+    return np.argsort(by_size)[labels]
