@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from lsbvar.checks import require_count
 from lsbvar.errors import InputError, unknown
 from lsbvar.model.simulate_cohort import draw_cohort
 from lsbvar.model.simulate_truth import Simulation, long_table, run_forward
@@ -59,18 +60,15 @@ def simulate(
         subjects = 766 if name == "cohort" else 300
     if missing is None:
         missing = 0.15 if name == "cohort" else 0.0
-    if not _is_count(subjects) or not 1 <= subjects <= MAX_SUBJECTS:
-        raise InputError(
-            f"subjects must be a whole number from 1 to {MAX_SUBJECTS:,}, not {subjects!r}."
-        )
+    subjects = require_count("subjects", subjects, most=MAX_SUBJECTS)
     if not isinstance(missing, Real) or not 0 <= missing <= MAX_MISSING:
         raise InputError(f"missing must be a share from 0 to {MAX_MISSING}, not {missing!r}.")
-    if not isinstance(seed, np.random.SeedSequence) and (not _is_count(seed) or seed < 0):
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+    if not isinstance(seed, np.random.SeedSequence):
+        seed = require_count("seed", seed, least=0)
     rng = np.random.default_rng(seed)
     if name == "cohort":
-        return draw_cohort(int(subjects), float(missing), rng)
-    return _draw_scenario(name, int(subjects), float(missing), rng)
+        return draw_cohort(subjects, float(missing), rng)
+    return _draw_scenario(name, subjects, float(missing), rng)
 
 
 def scenario_name(scenario: int | str) -> str:
@@ -79,10 +77,6 @@ def scenario_name(scenario: int | str) -> str:
     if name not in SCENARIOS:
         raise unknown("scenario", scenario, SCENARIOS)
     return name
-
-
-def _is_count(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def _two_clouds(n: int, rng: np.random.Generator, centre: tuple[int, int] = (3, 3)) -> _Groups:
