@@ -1,0 +1,160 @@
+"""The commands: what each takes, where its code is, and its help."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import NamedTuple
+
+from lsbvar.cli.options import OPTIONS, under
+
+
+class Command(NamedTuple):
+    name: str
+    #: The module that has a function of this name. It is imported only to run the command.
+    module: str
+    about: str
+    examples: str
+    keys: tuple[str, ...] = ()
+    #: "", "RUN" or "RUN…"
+    runs: str = ""
+    flags: tuple[str, ...] = ()
+    #: What `out=` means here.
+    out: str = ""
+
+
+FLAGS = {
+    "--multirun": "(-m) one run for each combination of the values listed with commas",
+    "--config": "FILE: start from these settings, such as a run's config.yaml",
+    "--config-dir": "DIR: look here first for groups, such as DIR/data/NAME.yaml for data=NAME",
+    "--json": "print the summary as JSON",
+}
+
+_SETTINGS = ("--config", "--config-dir")
+_ONE_RUNNER = ("runner", "runner.name", "runner.address")
+_DEMO = "lsbvar fit data=gapminder out=runs/gapminder"
+_OWN_FILE = """\
+data.path=cohort.csv data.id=id data.time=age \\
+    'data.responses=[height,weight]' 'data.baseline=[sex]' data.trend=sqrt"""
+
+_COMMANDS = (
+    Command(
+        "fit",
+        "fitting",
+        "Fit the model to a table, and write a run folder with the clusters and a report.",
+        f"{_DEMO}\n"
+        "lsbvar simulate out=cohort.csv\n"
+        f"lsbvar fit {_OWN_FILE} out=runs/cohort\n"
+        "lsbvar fit -m data=gapminder model=lsb,dp,parametric out=runs/models\n"
+        "lsbvar fit --config runs/gapminder/config.yaml seed=2 out=runs/again",
+        (
+            *under("data", "model", "components", "seed", "prior", "sampler", "runner"),
+            *("out", "overwrite", "report"),
+        ),
+        flags=("--multirun", *_SETTINGS),
+        out="the run folder (a new one under runs/)",
+    ),
+    Command(
+        "resume",
+        "fitting",
+        "Carry on an interrupted run or multirun, or add draws to a finished one.",
+        "lsbvar resume runs/gapminder\nlsbvar resume runs/gapminder sampler.draws=5000",
+        ("sampler.draws", "sampler.max_sweeps", *under("runner"), "report"),
+        runs="RUN",
+    ),
+    Command(
+        "summary",
+        "results",
+        "Print a run's verdict on convergence, its clusters and its WAIC.",
+        "lsbvar summary runs/gapminder\nlsbvar summary runs/gapminder --json",
+        runs="RUN",
+        flags=("--json",),
+    ),
+    Command(
+        "report",
+        "results",
+        "Write a run's report again.",
+        "lsbvar report runs/gapminder",
+        ("derived", "out"),
+        runs="RUN",
+        out="the page (RUN/report.html)",
+    ),
+    Command(
+        "compare",
+        "results",
+        "Rank runs on the same data by how well they predict. A multirun stands for its runs.",
+        "lsbvar compare runs/models\nlsbvar compare runs/gapminder runs/again kfold=5",
+        ("criterion", "kfold", "out", "overwrite", *_ONE_RUNNER),
+        runs="RUN…",
+        out="also write the ranking, as CSV",
+    ),
+    Command(
+        "predict",
+        "results",
+        "Forecast the subjects of a run, or new ones, with medians and bands.",
+        "lsbvar predict runs/gapminder horizon=5 out=forecast.csv\n"
+        "lsbvar predict runs/cohort data.path=cohort.csv horizon=2 \\\n"
+        "    'derived.bmi=\"weight / (height/100)**2\"' out=bmi.csv",
+        ("data.path", "horizon", "derived", "future", "samples", "seed", "out", "overwrite"),
+        runs="RUN",
+        out="the CSV file (standard output)",
+    ),
+    Command(
+        "explore",
+        "tools",
+        "Write a page of plots of a table, to look at before fitting.",
+        "lsbvar explore data=gapminder out=eda.html",
+        (*under("data"), "derived", "out"),
+        flags=_SETTINGS,
+        out="the page (eda.html)",
+    ),
+    Command(
+        "simulate",
+        "tools",
+        "Write a simulated table whose true clusters are known.",
+        "lsbvar simulate scenario=cohort subjects=766 seed=1 out=cohort.csv",
+        ("scenario", "subjects", "missing", "seed", "out", "overwrite"),
+        out="the CSV file (standard output)",
+    ),
+    Command(
+        "study",
+        "tools",
+        "Run the paper's simulation study, and print its table. Finished replicates are kept.",
+        "lsbvar study study=quick out=runs/quick-study\nlsbvar study out=runs/study",
+        (*under("study"), "seed", *_ONE_RUNNER, "out"),
+        flags=_SETTINGS,
+        out="the study's folder (runs/study)",
+    ),
+)
+COMMANDS = {command.name: command for command in _COMMANDS}
+
+
+def main_help() -> str:
+    listed = [(command.name, command.about.partition(". ")[0].rstrip(".")) for command in _COMMANDS]
+    examples = f"{_DEMO}\nlsbvar simulate out=cohort.csv\nlsbvar fit {_OWN_FILE} out=runs/cohort"
+    return (
+        "usage: lsbvar COMMAND [key=value …]\n\n"
+        "Cluster and forecast longitudinal trajectories.\n\n"
+        f"Examples:\n{textwrap.indent(examples, '  ')}\n\n"
+        f"Commands:\n{_columns(listed)}\n\n"
+        "lsbvar COMMAND --help lists a command's options. lsbvar --version prints the version."
+    )
+
+
+def command_help(command: Command) -> str:
+    usage = ["lsbvar", command.name, command.runs, "[key=value …]" if command.keys else ""]
+    parts = [
+        "usage: " + " ".join(filter(None, usage)),
+        command.about,
+        "Examples:\n" + textwrap.indent(command.examples, "  "),
+    ]
+    if command.flags:
+        parts.append("Flags:\n" + _columns([(flag, FLAGS[flag]) for flag in command.flags]))
+    if command.keys:
+        rows = [(key, command.out if key == "out" else OPTIONS[key].help) for key in command.keys]
+        parts.append("Options, with defaults in brackets:\n" + _columns(rows))
+    return "\n\n".join(parts)
+
+
+def _columns(rows: list[tuple[str, str]]) -> str:
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"  {name:{width}}  {text}" for name, text in rows)

@@ -1,0 +1,221 @@
+"""Every option of the command line: its key, the kind of value that it takes, and its help.
+
+Defaults are not set here. An option that is left out is not passed on, so the command line and
+Python can't drift apart; the help only repeats the default.
+"""
+
+from __future__ import annotations
+
+import difflib
+import enum
+import os
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from lsbvar.errors import InputError
+
+
+class Kind(enum.Enum):
+    """What an option takes. The value is how an error message says so."""
+
+    TEXT = "one name or piece of text"
+    PATH = "a path"
+    NAMES = "a list of names, such as [a,b]"
+    MAPPING = "names with a text for each, such as {a:b}"
+    LIST = "a list, such as [1,2,3]"
+    INTEGER = "a whole number"
+    NUMBER = "a number"
+    NUMBERS = "a number, or a list of numbers"
+    SWITCH = "true or false"
+    SCALAR = "one name or number"
+
+    @property
+    def textual(self) -> bool:
+        return self in (Kind.TEXT, Kind.PATH, Kind.NAMES, Kind.MAPPING)
+
+    @property
+    def many(self) -> bool:
+        return self in (Kind.NAMES, Kind.LIST, Kind.NUMBERS)
+
+
+class Option(NamedTuple):
+    kind: Kind
+    help: str
+    #: It has no "unset", so `null` is a name like any other.
+    required: bool = False
+
+
+#: The Hydra groups in lsbvar/conf, each with the file that is taken when none is named.
+GROUPS = {
+    "data": "file",
+    "model": "lsb",
+    "prior": "auto",
+    "sampler": "default",
+    "runner": "ray",
+    "study": "paper",
+}
+
+ALIASES = {"sampler.components": "components", "sampler.seed": "seed"}
+
+OPTIONS = {
+    "data": Option(Kind.TEXT, "a named table: gapminder, or one of your own (--config-dir)"),
+    "data.path": Option(Kind.PATH, "the table: CSV, Excel, Parquet, Stata, SPSS or SAS"),
+    "data.id": Option(Kind.TEXT, "the column that names the subject", required=True),
+    "data.time": Option(Kind.TEXT, "the column of times, dates or visit labels", required=True),
+    "data.responses": Option(Kind.NAMES, "the measured columns", required=True),
+    "data.baseline": Option(Kind.NAMES, "covariates fixed for a subject: a list or a formula"),
+    "data.trend": Option(Kind.TEXT, "a trend in the visit number: linear, sqrt or log"),
+    "data.varying": Option(Kind.NAMES, "covariates that change in time: a list or a formula"),
+    "data.membership": Option(Kind.NAMES, "covariates of cluster membership (the baseline ones)"),
+    "data.visits": Option(Kind.LIST, "the scheduled times"),
+    "data.step": Option(Kind.NUMBER, "or their spacing"),
+    "data.tolerance": Option(Kind.NUMBER, "how far a visit may be from its scheduled time"),
+    "data.first_visit": Option(Kind.TEXT, "condition on it, or start from zero (condition)"),
+    "data.standardize": Option(Kind.SWITCH, "centre and scale numeric covariates (true)"),
+    "data.categorical": Option(Kind.NAMES, "covariates whose numbers are codes"),
+    "data.reference": Option(Kind.MAPPING, "the reference level of a covariate: {sex:male}"),
+    "data.missing": Option(Kind.LIST, "codes that mean missing: [-999]"),
+    "data.not_missing": Option(
+        Kind.NAMES, "words that are values here, though often missing: [NA]"
+    ),
+    "data.baseline_changes": Option(Kind.TEXT, "if a baseline covariate changes: error or first"),
+    "data.baseline_path": Option(Kind.PATH, "a second table, with the baseline covariates"),
+    "data.baseline_sheet": Option(Kind.SCALAR, "its Excel sheet"),
+    "data.wide": Option(Kind.SWITCH, "one row a subject: height_6m, height_12m, … (false)"),
+    "data.birth_date": Option(Kind.TEXT, "the column that dates are measured from"),
+    "data.time_unit": Option(Kind.TEXT, "the unit that dates are measured in"),
+    "data.date_format": Option(Kind.TEXT, "how dates are written: %d/%m/%Y"),
+    "data.sheet": Option(Kind.SCALAR, "the Excel sheet"),
+    "data.header_row": Option(Kind.INTEGER, "the row with the column names (detected)"),
+    "data.encoding": Option(Kind.TEXT, "the text encoding (detected)"),
+    "data.delimiter": Option(Kind.TEXT, "what separates the columns (detected)"),
+    "data.decimal": Option(Kind.TEXT, "the decimal mark (detected)"),
+    "model": Option(Kind.TEXT, "lsb, dp, parametric or linear_ddp (lsb)"),
+    "components": Option(Kind.INTEGER, "the most clusters that there can be (50)"),
+    "seed": Option(Kind.INTEGER, "the same seed gives the same result (1)"),
+    "prior": Option(Kind.TEXT, "auto or paper (auto)"),
+    "prior.base": Option(Kind.TEXT, "where fields left out come from; prior= sets it"),
+    "prior.expected_clusters": Option(Kind.NUMBER, "choose alpha_var to give about this many"),
+    "prior.alpha_mean": Option(Kind.NUMBERS, "mean of the membership coefficients"),
+    "prior.alpha_var": Option(Kind.NUMBERS, "their variance"),
+    "prior.phi_mean": Option(Kind.NUMBERS, "centre of the atoms"),
+    "prior.phi_strength": Option(Kind.NUMBER, "how many atoms that centre is worth"),
+    "prior.V_scale": Option(Kind.NUMBERS, "inverse-Wishart scale of the atoms' covariance"),
+    "prior.V_df": Option(Kind.NUMBER, "its degrees of freedom"),
+    "prior.Sigma_scale": Option(Kind.NUMBERS, "inverse-Wishart scale of the noise"),
+    "prior.Sigma_df": Option(Kind.NUMBER, "its degrees of freedom"),
+    "prior.B_var": Option(Kind.NUMBERS, "variance of the time-varying coefficients"),
+    "prior.Gamma_var": Option(Kind.NUMBERS, "variance of the baseline coefficients"),
+    "prior.dp_mass": Option(Kind.NUMBER, "mass of the Dirichlet process, for dp and linear_ddp"),
+    "prior.Omega_var": Option(Kind.NUMBERS, "variance of the atoms of linear_ddp"),
+    "sampler": Option(Kind.TEXT, "default, quick for a first look, or paper for its run length"),
+    "sampler.chains": Option(Kind.INTEGER, "the number of chains (4)"),
+    "sampler.draws": Option(Kind.INTEGER, "kept draws a chain (run until converged)"),
+    "sampler.warmup": Option(Kind.INTEGER, "sweeps before the first draw"),
+    "sampler.thin": Option(Kind.INTEGER, "sweeps for each draw"),
+    "sampler.max_sweeps": Option(Kind.INTEGER, "when to give up on converging"),
+    "sampler.sweep": Option(Kind.TEXT, "full, gibbs or reference (full)"),
+    "runner": Option(Kind.TEXT, "ray, or local for threads (ray)"),
+    "runner.name": Option(Kind.TEXT, "runner= sets it"),
+    "runner.address": Option(Kind.TEXT, "an existing Ray cluster: auto or HOST:PORT"),
+    "runner.jobs": Option(Kind.INTEGER, "jobs of a multirun that run at one time (16)"),
+    "out": Option(Kind.PATH, "where to write"),
+    "overwrite": Option(Kind.SWITCH, "replace what is there (false)"),
+    "report": Option(Kind.SWITCH, "write report.html (true)"),
+    "criterion": Option(Kind.TEXT, "waic or loo (waic)"),
+    "kfold": Option(Kind.INTEGER, "refit this many times, and score held-out subjects"),
+    "horizon": Option(Kind.INTEGER, "visits to forecast after each subject's last (1)"),
+    "samples": Option(Kind.INTEGER, "simulated paths for each subject"),
+    "derived": Option(Kind.MAPPING, "functions of the responses, as derived.NAME=EXPRESSION"),
+    "future": Option(Kind.PATH, "a table with the future values of time-varying covariates"),
+    "scenario": Option(Kind.TEXT, "cohort, 1, 2, 3, two_atoms or single (cohort)"),
+    "subjects": Option(Kind.INTEGER, "how many (766 for the cohort, else 300)"),
+    "missing": Option(Kind.NUMBER, "the share of values missing (0.15 for the cohort, else 0)"),
+    "study": Option(Kind.TEXT, "paper, or quick to see that it runs (paper)"),
+}
+
+
+def under(*groups: str) -> tuple[str, ...]:
+    """The keys of these groups, each group's own included."""
+    return tuple(key for key in OPTIONS if key.partition(".")[0] in groups)
+
+
+def canonical(key: str) -> str:
+    return ALIASES.get(key, key)
+
+
+def mapping_entry(key: str) -> tuple[str, str] | None:
+    """`derived.bmi` is the entry "bmi" of the option `derived`."""
+    for parent, option in OPTIONS.items():
+        if option.kind is Kind.MAPPING and key.startswith(f"{parent}."):
+            return parent, key.removeprefix(f"{parent}.")
+    return None
+
+
+def find_option(key: str, keys: Collection[str]) -> tuple[str, Option]:
+    """The key that is meant among `keys`, and its option."""
+    if canonical(key) in keys:
+        return canonical(key), OPTIONS[canonical(key)]
+    if (entry := mapping_entry(key)) and entry[0] in keys:
+        return key, Option(Kind.TEXT, "", required=True)
+    if key in OPTIONS:
+        listed = f"Its options are: {', '.join(keys)}." if len(keys) < 12 else "See its --help."
+        raise InputError(
+            f"This command doesn't take {key}. {listed if keys else 'It has no options.'}"
+        )
+    near = _nearest(key, keys)
+    hint = f" Did you mean {near!r}?" if near else ""
+    raise InputError(f"Unknown option {key!r}.{hint} Add --help to the command to list them.")
+
+
+def _nearest(key: str, keys: Collection[str]) -> str | None:
+    """Compare with and without the group, so that `draws` finds `sampler.draws`."""
+
+    def likeness(other: str) -> tuple[float, float]:
+        whole, last = (
+            difflib.SequenceMatcher(None, a.casefold(), b.casefold()).ratio()
+            for a, b in ((key, other), (key.rpartition(".")[2], other.rpartition(".")[2]))
+        )
+        return max(whole, last), whole
+
+    best = max(keys, key=likeness, default=None)
+    return best if best is not None and likeness(best)[0] >= 0.6 else None
+
+
+def checked(key: str, value: Any) -> Any:
+    """`value` as the Python interface takes it. Ranges and choices are checked there."""
+    kind = find_option(key, OPTIONS)[1].kind
+    if kind is Kind.INTEGER and isinstance(value, float) and value.is_integer():
+        return int(value)  # 1e5
+    if kind is Kind.LIST and not isinstance(value, list):
+        value = [value]
+    if not _fits(kind, value):
+        hint = " In a YAML file, put names like 007 or no in quotes." if kind.textual else ""
+        raise InputError(f"{key} takes {kind.value}, not {value!r}.{hint}")
+    if kind is Kind.PATH:
+        if not value:
+            raise InputError(f"{key} is empty. It takes a path.")
+        return os.path.expanduser(value)
+    return value
+
+
+def _fits(kind: Kind, value: Any) -> bool:
+    match kind:
+        case Kind.TEXT | Kind.PATH:
+            return isinstance(value, str)
+        case Kind.NAMES:
+            return all(isinstance(v, str) for v in (value if isinstance(value, list) else [value]))
+        case Kind.MAPPING:
+            return isinstance(value, dict) and all(_fits(Kind.SCALAR, v) for v in value.values())
+        case Kind.LIST:
+            return all(_fits(Kind.SCALAR, item) for item in value)
+        case Kind.INTEGER:
+            return type(value) is int
+        case Kind.NUMBERS if isinstance(value, list):
+            return all(_fits(kind, item) for item in value)
+        case Kind.NUMBER | Kind.NUMBERS:
+            return type(value) in (int, float)
+        case Kind.SWITCH:
+            return isinstance(value, bool)
+        case Kind.SCALAR:
+            return type(value) in (str, int, float)

@@ -1,0 +1,51 @@
+"""The commands that need no run: `explore`, `simulate` and `study`."""
+
+from __future__ import annotations
+
+import io
+import sys
+from typing import Any
+
+from lsbvar.cli import calls
+from lsbvar.cli.arguments import Arguments
+from lsbvar.cli.config import pick, section
+from lsbvar.cli.options import OPTIONS
+from lsbvar.cli.output import check_table_file, say
+from lsbvar.cli.overrides import quoted_form
+
+
+def explore(arguments: Arguments) -> None:
+    from lsbvar.report import write_exploration
+
+    settings = arguments.settings()
+    panel = calls.read_table(settings)
+    say(panel.describe())
+    print(write_exploration(panel, settings.get("out", "eda.html"), **pick(settings, "derived")))
+
+
+def simulate(arguments: Arguments) -> None:
+    from lsbvar.model.simulate import simulate as draw
+    from lsbvar.text import write_csv
+
+    settings = arguments.settings()
+    simulation = draw(**pick(settings, "scenario", "subjects", "missing", "seed"))
+    table = simulation.table
+    if "out" not in settings:
+        write_csv(table, sys.stdout)
+        return
+    sample = io.StringIO()
+    write_csv(table.head(20), sample)
+    check_table_file(settings, lambda start: start.startswith(sample.getvalue().encode()))
+    write_csv(table, settings["out"])
+    options = {"path": settings["out"], **simulation.options}
+    print(f"Wrote {len(table):,} visits to {settings['out']}, with the true cluster. To fit it:")
+    print("    lsbvar fit", *(_typed(f"data.{name}", value) for name, value in options.items()))
+
+
+def _typed(key: str, value: Any) -> str:
+    text = "[" + ",".join(map(str, value)) + "]" if isinstance(value, list) else str(value)
+    return quoted_form(key, text, OPTIONS[key])
+
+
+def study(arguments: Arguments) -> None:
+    raise NotImplementedError(section)

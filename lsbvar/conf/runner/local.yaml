@@ -1,0 +1,2 @@
+# One thread for each chain, in this process.
+name: local

@@ -1,0 +1,2 @@
+# Run until the chains have converged.
+sweep: full
