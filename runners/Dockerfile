@@ -1,0 +1,17 @@
+# The image for kuberay.yaml. From the repository's root:
+#
+#     docker build --file runners/Dockerfile --tag lsbvar:latest .
+FROM python:3.12-slim
+
+# KubeRay's health probes call wget.
+RUN apt-get update && apt-get install --yes --no-install-recommends wget \
+    && rm -rf /var/lib/apt/lists/*
+
+COPY pyproject.toml README.md LICENSE /src/
+COPY lsbvar /src/lsbvar
+RUN pip install --no-cache-dir '/src[cluster,formats]' && useradd --create-home --uid 1000 lsbvar
+
+USER lsbvar
+WORKDIR /home/lsbvar
+# Otherwise every new pod would compile the sampler again.
+RUN python -c 'import lsbvar.sampler; lsbvar.sampler.compile_kernels()'
