@@ -1,0 +1,1 @@
+"""What is computed from a stored run: diagnostics, partitions, scores and forecasts."""

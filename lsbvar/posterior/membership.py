@@ -1,0 +1,88 @@
+"""How the chance of belonging to each cluster changes with each covariate."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lsbvar.errors import InputError
+from lsbvar.posterior.draws import evenly
+from lsbvar.posterior.effects import with_intervals
+from lsbvar.posterior.partition import Clustering
+
+MAX_SUBJECTS = 400  # averaged over; more would change a probability by far less than its interval
+MAX_DRAWS = 1000
+MIN_DRAWS = 200
+MAX_WEIGHTS = 10_000_000  # rows of covariates × draws, between the two bounds above
+FEW_VALUES = 5  # a numeric covariate with no more is shown at each of them
+COLUMNS = ["covariate", "value", "cluster"]
+
+
+def membership(clustering: Clustering, points: int | None) -> pd.DataFrame:
+    """P(cluster) if every subject had this value of one covariate, and kept its others.
+
+    Only `lsb` lets the weights depend on covariates: for the other models the table is empty.
+    """
+    if points is not None and points < 2:
+        raise InputError(f"points must be at least 2, or None; got {points}.")
+    draws = clustering.draws
+    settings = _settings(clustering, points) if draws.model == "lsb" else []
+    rows = pd.DataFrame(
+        [(name, value, cluster) for name, value, _ in settings for cluster in clustering.names],
+        columns=COLUMNS,
+        dtype=object,
+    )
+    if not settings:
+        return with_intervals(rows, np.empty((2, 0)))
+
+    distinct = [np.unique(w, axis=0, return_counts=True) for _, _, w in settings]
+    design = np.concatenate([w for w, _ in distinct]).T.copy()
+    share = np.concatenate([counts / counts.sum() for _, counts in distinct])
+    starts = np.cumsum([0] + [len(w) for w, _ in distinct[:-1]])
+
+    chosen = evenly(draws.count, np.clip(MAX_WEIGHTS // len(share), MIN_DRAWS, MAX_DRAWS))
+    alpha = draws.flat("alpha")[chosen] if draws.components > 1 else np.empty((len(chosen), 0))
+    values = np.zeros((len(chosen), len(settings), len(clustering.names)))
+    for s, shares in enumerate(clustering.shares(chosen)):
+        left = share.copy()
+        # Components past the last one that a cluster claims all count as "other".
+        for h in range(np.flatnonzero(shares[:, -1] < 1)[-1] + 1):
+            taken = left.copy()
+            if h < alpha.shape[1]:
+                taken /= 1 + np.exp(np.minimum(-alpha[s, h] @ design, 700.0))
+            left -= taken
+            values[s] += np.outer(np.add.reduceat(taken, starts), shares[h])
+        values[s, :, -1] += np.add.reduceat(left, starts)
+    return with_intervals(rows, np.clip(values, 0.0, 1.0))
+
+
+def _settings(clustering: Clustering, points: int | None) -> list[tuple[str, object, np.ndarray]]:
+    """(covariate, value, the membership design with that value given to every subject)."""
+    panel = clustering.draws.panel
+    # Even steps through the subjects in order of cluster keep the clusters' proportions.
+    order = np.argsort(clustering.assignment, kind="stable")
+    sample = panel.covariates.iloc[order[evenly(len(order), MAX_SUBJECTS)]]
+    used = {part["column"] for parts in panel.coding["membership"].values() for part in parts}
+    settings = []
+    for name in (name for name in panel.covariates.columns if name in used):
+        for value in _values(panel.covariates[name], points):
+            changed = sample.copy()
+            changed[name] = pd.Series(value, index=sample.index, dtype=sample[name].dtype)
+            settings.append((name, value, panel.design(changed)[1]))
+    return settings
+
+
+def _values(column: pd.Series, points: int | None) -> list:
+    """Each level; or the 10th, 50th and 90th percentiles; or a grid over the central 95%."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return list(column.cat.categories)
+    distinct = np.unique(column)
+    if len(distinct) <= FEW_VALUES:
+        return distinct.tolist()
+    if points is None:
+        values = np.quantile(column, [0.1, 0.5, 0.9], method="nearest")
+    else:
+        values = np.linspace(*np.quantile(column, [0.025, 0.975]), num=points)
+    values = np.unique(values)
+    # A covariate that nearly everyone shares has all its percentiles in one place.
+    return (values if len(values) > 1 else distinct[[0, -1]]).tolist()

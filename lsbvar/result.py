@@ -1,0 +1,224 @@
+"""Fit: a run's draws, and everything that can be read from them."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from lsbvar import text
+from lsbvar.errors import LsbvarWarning, unknown
+from lsbvar.posterior import contrasts, effects, partition, scores
+from lsbvar.posterior.diagnostics import Diagnosis, diagnose
+from lsbvar.posterior.draws import Draws
+from lsbvar.posterior.membership import membership
+from lsbvar.posterior.search import LOSSES
+from lsbvar.posterior.summary import summarise
+from lsbvar.posterior.twins import Grouping, group_components
+from lsbvar.posterior.verdict import judge
+
+if TYPE_CHECKING:
+    from lsbvar.data.panel import Panel, Source
+
+
+class Fit:
+    """The result of `lsbvar.fit`, `lsbvar.load` or `lsbvar.resume`.
+
+    `tree` holds the draws as they are stored, and `path` is the run's folder, if it has one.
+    Results are computed when first asked for, are then kept, and involve no seed but the
+    forecasts'. Clusters are numbered from 1, largest first.
+
+    Wherever they appear, `loss` ("binder" or "vi") and `merge_twins` choose the partition, as in
+    `partition`.
+    """
+
+    def __init__(self, tree: xr.DataTree, path: str | os.PathLike[str] | None = None) -> None:
+        self.tree = tree
+        self.path = None if path is None else Path(path)
+        self.draws = Draws(tree)
+        self._groupings: dict[bool, Grouping] = {}
+        self._clusterings: dict[tuple[str, bool], partition.Clustering] = {}
+        self._scores: dict[str, scores.Score] = {}
+
+    def __repr__(self) -> str:
+        summary = self.summary()
+        return (
+            f"<Fit: {summary['model']}, {text.counted(summary['n_subjects'], 'subject')}, "
+            f"{text.counted(summary['n_large_clusters'], 'cluster')} of at least 5%, "
+            f"{summary['chains']} x {summary['draws']:,} draws, "
+            f"{'converged' if summary['converged'] else 'NOT CONVERGED'}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return text.summary_html(self)
+
+    @property
+    def panel(self) -> Panel:
+        """The data that were fitted."""
+        return self.draws.panel
+
+    def summary(self) -> dict[str, Any]:
+        """Convergence, cluster sizes, WAIC and the run's length, ready for JSON.
+
+        A figure that the run has too few draws or chains for is None.
+        """
+        return summarise(self)
+
+    # Convergence
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        """`converged`, `max_rhat`, `min_ess` and `partition_disagreement`."""
+        return diagnose(self.draws)
+
+    def verdict(self) -> str:
+        """Whether the chains agree, in plain words; if not, where they differ and what to try."""
+        return str(judge(self))
+
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat and bulk ESS of every quantity that is checked, worst first."""
+        return self.diagnosis.table.copy()
+
+    def trace(self, row: int) -> xr.DataArray:
+        """The draws, by chain, of the quantity with this row label in `diagnostics()`."""
+        name = self.diagnosis.table.at[row, "quantity"]
+        return xr.DataArray(self.diagnosis.series(row), dims=("chain", "draw"), name=name)
+
+    def total_log_likelihood(self) -> xr.DataArray:
+        """The log-likelihood summed over subjects, by chain and draw."""
+        total = self.draws.log_likelihood.total.reshape(self.draws.chains, -1)
+        return xr.DataArray(total.copy(), dims=("chain", "draw"), name="total log-likelihood")
+
+    # Clusters
+
+    def partition(self, loss: str = "binder", merge_twins: bool = True) -> pd.Series:
+        """Each subject's cluster, in the partition of least posterior expected `loss`.
+
+        Twins are components with dynamics that one subject's data could not tell apart. They are
+        merged within each draw first, unless `merge_twins` is False.
+        """
+        return self.clustering(loss, merge_twins).partition()
+
+    def cluster_table(self, loss: str = "binder", merge_twins: bool = True) -> pd.DataFrame:
+        """Each subject's `id`, its `cluster`, and the `probability` that it belongs there."""
+        return self.clustering(loss, merge_twins).cluster_table()
+
+    def cluster_probabilities(self, loss: str = "binder", merge_twins: bool = True) -> pd.DataFrame:
+        """Each subject's probability of every cluster, and of an "other" one."""
+        clustering = self.clustering(loss, merge_twins)
+        columns = pd.Index(clustering.names, name="cluster")
+        return pd.DataFrame(clustering.probabilities, self.draws.subjects, columns, copy=True)
+
+    def n_clusters(self, merge_twins: bool = True) -> pd.DataFrame:
+        """The posterior of the number of clusters: `all` of them, and the `large` ones (5%)."""
+        return partition.count_clusters(self._grouping(merge_twins))
+
+    def credible_ball(
+        self, level: float = 0.95, loss: str = "binder", merge_twins: bool = True
+    ) -> partition.CredibleBall:
+        """How far from the estimate the sampled partitions lie, with those at the edge."""
+        return self.clustering(loss, merge_twins).credible_ball(level)
+
+    def similarity(
+        self, subjects: Sequence | None = None, merge_twins: bool = True
+    ) -> xr.DataArray:
+        """The probability that two subjects share a cluster: for all of them, or the given ids."""
+        return partition.similarity(self.draws, self._grouping(merge_twins), subjects)
+
+    def cluster_dynamics(self, loss: str = "binder", merge_twins: bool = True) -> pd.DataFrame:
+        """Each cluster's Φ with 80% and 95% intervals, free of label switching."""
+        return effects.cluster_dynamics(self.clustering(loss, merge_twins))
+
+    def membership(
+        self, points: int | None = None, loss: str = "binder", merge_twins: bool = True
+    ) -> pd.DataFrame:
+        """The probability of each cluster at chosen values of each covariate, with intervals.
+
+        Numeric covariates are set to their 10th, 50th and 90th percentiles, or to a grid of
+        `points` values. The other covariates keep their spread in the cohort.
+        """
+        return membership(self.clustering(loss, merge_twins), points)
+
+    def cluster_tests(
+        self, min_size: int = 5, loss: str = "binder", merge_twins: bool = True
+    ) -> pd.DataFrame:
+        """Descriptive KS and χ² comparisons of every two clusters of at least `min_size`."""
+        assignment = self.clustering(loss, merge_twins).assignment
+        return contrasts.cluster_tests(self.panel, assignment, min_size)
+
+    def coefficients(self, per: str = "sd") -> pd.DataFrame:
+        """B and Γ with 80% and 95% intervals.
+
+        A standardised covariate's effect is per standard deviation, as stored; with `per="unit"`
+        it is per recorded unit. The column `per` says which step each row is for.
+        """
+        return effects.coefficients(self.draws, per)
+
+    def clustering(self, loss: str = "binder", merge_twins: bool = True) -> partition.Clustering:
+        """The arrays behind the cluster tables. Not a stable interface."""
+        if loss not in LOSSES:
+            raise unknown("loss", loss, LOSSES)
+        if (loss, merge_twins) not in self._clusterings:
+            found = partition.Clustering(self.draws, self._grouping(merge_twins), loss)
+            self._clusterings[loss, merge_twins] = found
+        return self._clusterings[loss, merge_twins]
+
+    def _grouping(self, merge_twins: bool) -> Grouping:
+        if merge_twins not in self._groupings:
+            self._groupings[merge_twins] = group_components(self.draws, merge_twins)
+        return self._groupings[merge_twins]
+
+    # Model comparison
+
+    def waic(self) -> scores.Score:
+        """WAIC on the scale of the log density (higher is better). Warns if it is unreliable."""
+        return _warned(self.score("waic"))
+
+    def loo(self) -> scores.Score:
+        """PSIS-LOO, leaving out one subject at a time. Warns if it is unreliable."""
+        return _warned(self.score("loo"))
+
+    def score(self, criterion: str) -> scores.Score:
+        """`waic()` or `loo()` by name, with the warning only in the result."""
+        criteria = {"waic": scores.waic, "loo": scores.loo}
+        if criterion not in criteria:
+            raise unknown("criterion", criterion, criteria)
+        if criterion not in self._scores:
+            self._scores[criterion] = criteria[criterion](self.draws)
+        return self._scores[criterion]
+
+    # Forecasts
+
+    def predict(self, new: Source | None = None, horizon: int = 1, **options: Any) -> xr.DataArray:
+        """Draws (sample, subject, step, response) of the visits after each subject's last.
+
+        `new` is a path or DataFrame of other subjects; None means the fitted ones. The options
+        are those of `lsbvar.posterior.forecast.predict`.
+        """
+        from lsbvar.posterior.forecast import predict
+
+        return predict(self, new, horizon, **options)
+
+    def classify(self, new: Source, **options: Any) -> pd.DataFrame:
+        """New subjects' probabilities of each cluster, from their covariates and visits so far."""
+        from lsbvar.posterior.forecast import classify
+
+        return classify(self, new, **options)
+
+    def predict_phi(self, new: Source, **options: Any) -> xr.DataArray:
+        """Draws of new subjects' own Φ."""
+        from lsbvar.posterior.forecast import predict_phi
+
+        return predict_phi(self, new, **options)
+
+
+def _warned(score: scores.Score) -> scores.Score:
+    if score.warning:
+        warnings.warn(score.warning, LsbvarWarning, stacklevel=3)
+    return score
