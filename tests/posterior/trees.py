@@ -70,7 +70,9 @@ def make_tree(
         omega[..., 0] = phi
         variables["Omega"] = (("component", "response", "lagged", "baseline"), omega)
     observed, constant = panel.to_datasets()
-    coords = {name: constant[name].values for name in ("subject", "response", "baseline", "varying")}
+    coords = {
+        name: constant[name].values for name in ("subject", "response", "baseline", "varying")
+    }
     posterior = {n: (("chain", "draw", *dims), values) for n, (dims, values) in variables.items()}
     pointwise = rng.normal(-20, 3, subjects) + rng.normal(0, 0.3, labels.shape)
     root = {"model": "lsb", "sweep": "full", "prior": "auto", "chains": chains, "complete": True}
