@@ -1,0 +1,186 @@
+"""`fit`, `load` and `resume`."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from pathlib import Path
+
+from lsbvar.data.panel import Panel
+from lsbvar.errors import InputError
+from lsbvar.execution import options, run
+from lsbvar.execution.block import Chain
+from lsbvar.execution.driver import schedule_attrs, stored_schedule
+from lsbvar.execution.pool import one_blas_thread
+from lsbvar.execution.progress import Progress
+from lsbvar.execution.restore import new_end, restore
+from lsbvar.execution.schedule import Schedule
+from lsbvar.execution.signals import interruptible, stop_on_signals
+from lsbvar.execution.tasks import check_runner, workers
+from lsbvar.model.prior import Prior
+from lsbvar.model.problem import MODELS, SWEEPS, build_problem, resolve_prior
+from lsbvar.result import Fit
+from lsbvar.store import folder as folders
+from lsbvar.store import layout
+from lsbvar.store.reader import open_run
+from lsbvar.store.writer import Writer
+
+
+def fit(
+    panel: Panel,
+    model: str = "lsb",
+    *,
+    components: int = 50,
+    prior: str | Prior = "auto",
+    sweep: str = "full",
+    chains: int = 4,
+    seed: int = 1,
+    warmup: int | None = None,
+    draws: int | None = None,
+    thin: int | None = None,
+    max_sweeps: int | None = None,
+    runner: str = "local",
+    address: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    report: bool = True,
+) -> Fit:
+    """Sample the posterior of `model` for a panel from `read_panel`.
+
+    Args:
+        model: "lsb", "dp", "parametric" or "linear_ddp".
+        components: the most clusters that the model can use.
+        prior: "auto", "paper", or a `Prior`.
+        sweep: "full", "gibbs" or "reference". All three sample the same posterior.
+        warmup: sweeps to discard at the start of each chain.
+        draws: draws to keep from each chain, which then runs `warmup + draws * thin` sweeps.
+            Left out, the chains run until they converge or reach `max_sweeps`.
+        thin: sweeps for each draw. Without `draws` it is only where the thinning starts.
+        runner: "local" for threads, or "ray". They give the same draws.
+        address: of a Ray cluster. Left out, Ray is the caller's own, or else a private one.
+        out: the run's folder. Left out, the run stays in memory and can't be resumed.
+        overwrite: replace the run that `out` holds. Other files there are left alone.
+        progress: False prints nothing. Otherwise progress goes to standard error.
+        report: write report.html into `out`.
+
+    Ctrl-C and SIGTERM store what is finished, and raise a KeyboardInterrupt whose `fit` holds it.
+    """
+    began = time.monotonic()
+    if not isinstance(panel, Panel):
+        raise InputError(f"fit takes what lsbvar.read_panel returns, not a {type(panel).__name__}.")
+    model, sweep = options.choice("model", model, MODELS), options.choice("sweep", sweep, SWEEPS)
+    components = options.whole("components", components, 1, options.MOST_COMPONENTS)
+    chains = options.whole("chains", chains, 1, options.MOST_CHAINS)
+    seed = options.whole("seed", seed, 0, 2**63 - 1)
+    length = {
+        "warmup": options.optional_whole("warmup", warmup, 0),
+        "draws": options.optional_whole("draws", draws, 1),
+        "thin": options.optional_whole("thin", thin, 1),
+        "max_sweeps": options.optional_whole("max_sweeps", max_sweeps, 1),
+    }
+    schedule = Schedule.plan(chains, **length)
+    prior = options.as_prior(prior)
+    check_runner(runner, address)
+    folder = None if out is None else Path(out).expanduser().absolute()
+    if folder is not None:
+        folders.check_vacant(folder, options.flag("overwrite", overwrite))
+    display = Progress(progress is not False, folder.name if folder else "")
+    display.say(panel.describe())
+
+    writer = None
+    with stop_on_signals(), contextlib.ExitStack() as held:
+        try:
+            with interruptible(True), one_blas_thread(), workers(runner, address, chains) as pool:
+                resolved = resolve_prior(panel, model, components, prior, seed)
+                problem = build_problem(panel, model, components, resolved, sweep)
+                empty = layout.empty_store(panel, resolved, model, problem.components, chains)
+                nodes = layout.nodes_of(empty)
+                run.announce(display, schedule, chains, nodes, folder)
+                sampler = {"sweep": sweep, "chains": chains, **length, "warmup": schedule.warmup}
+                attrs = {
+                    "model": model,
+                    "components": problem.components,
+                    "sweep": sweep,
+                    "prior": prior.base if len(options.given_fields(prior)) == 1 else "custom",
+                    "seed": seed,
+                    "chains": chains,
+                    **schedule_attrs(schedule),
+                    "sweeps": 0,
+                    "seconds": 0.0,
+                    "complete": False,
+                    "versions": options.versions(),
+                    "config": options.config_text(panel, model, components, seed, prior, sampler),
+                }
+                with interruptible(False), folders.writing(folder):
+                    if folder is not None:
+                        held.enter_context(folders.locked(folder))
+                        needed = layout.expected_bytes(nodes, schedule.draw_range()[0])
+                        folders.vacate(folder, overwrite, needed)
+                    writer = Writer.create(empty, attrs, folder)
+                    run.record_config(writer, runner, address)
+                run.sample(problem, writer, [Chain(j) for j in range(chains)], pool, display, began)
+            return run.finish(writer, report, display)
+        except KeyboardInterrupt:
+            raise run.interruption(writer) from None
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a stored run, finished or not. Its draws are read as they are needed."""
+    folder = folders.find_run(path)
+    return Fit(open_run(folder)[0], folder)
+
+
+def resume(
+    path: str | os.PathLike[str],
+    *,
+    draws: int | None = None,
+    max_sweeps: int | None = None,
+    runner: str = "local",
+    address: str | None = None,
+    progress: bool | None = None,
+    report: bool = True,
+) -> Fit:
+    """Carry a stored run on, to exactly the draws that it would have had unbroken.
+
+    Args:
+        draws: extend the run to this many draws a chain in all, at its present thinning.
+        max_sweeps: a new limit, for a run that stops when it converges.
+
+    The other keywords are those of `fit`. Nothing is needed but the folder.
+    """
+    began = time.monotonic()
+    draws = options.optional_whole("draws", draws, 1)
+    max_sweeps = options.optional_whole("max_sweeps", max_sweeps, 1)
+    check_runner(runner, address)
+    folder = folders.find_run(path)
+    display = Progress(progress is not False, folder.name)
+
+    with stop_on_signals(), folders.locked(folder):
+        tree, root = open_run(folder)
+        changes = new_end(root["attributes"], draws, max_sweeps)
+        with folders.writing(folder):
+            writer = Writer.reopen(folder, root)
+        try:
+            if writer.attrs["complete"] and not changes:
+                display.say("This run is finished. To extend it, give a larger number of draws.")
+                if not (folder / folders.CONFIG).exists():
+                    run.record_config(writer, runner, address)
+                return run.finish(writer, report, display)
+            count = writer.attrs["chains"]
+            with interruptible(True), one_blas_thread(), workers(runner, address, count) as pool:
+                problem, chains = restore(folder, tree)
+                schedule = stored_schedule(writer.attrs | changes)
+                display.say(f"Resuming after {writer.attrs['sweeps']:,} sweeps.")
+                run.announce(display, schedule, count, writer.nodes, folder)
+                with interruptible(False), folders.writing(folder):
+                    more = schedule.draw_range()[0] - writer.draws
+                    folders.check_space(folder, layout.expected_bytes(writer.nodes, more))
+                    folders.remove_results(folder)
+                    writer.commit(**changes)
+                    run.record_config(writer, runner, address)
+                run.sample(problem, writer, chains, pool, display, began)
+            return run.finish(writer, report, display)
+        except KeyboardInterrupt:
+            raise run.interruption(writer) from None

@@ -1,0 +1,121 @@
+"""What a worker does: one block of one chain, as a pure function, so that it can be run again."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lsbvar.errors import InputError, NumericalError
+from lsbvar.execution.moments import accumulate
+from lsbvar.execution.schedule import Schedule
+
+if TYPE_CHECKING:
+    from lsbvar.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Chain:
+    """All that one chain carries from block to block."""
+
+    number: int
+    state: dict[str, np.ndarray] | None = None  # None until the first block
+    # The imputed responses' moments, by `thin`: over the draws kept now, and over those that
+    # each later thinning would leave.
+    moments: dict[int, np.ndarray] = field(default_factory=dict)
+    restored: bool = False  # read from a checkpoint, and not yet checked
+
+
+@dataclass(frozen=True)
+class Block:
+    chain: Chain
+    draws: dict[str, np.ndarray]
+    seconds: float
+
+
+def run_block(
+    problem: Problem, seed: int, chain: Chain, start: int, stop: int, schedule: Schedule
+) -> Block:
+    """Take a chain from sweep `start` to sweep `stop`."""
+    from lsbvar import sampler
+
+    try:
+        state = chain.state
+        if state is None:
+            state = sampler.start(problem, seed, chain.number)
+        elif chain.restored:
+            _check_restored(state, sampler.start(problem, seed, chain.number), start)
+        began = time.perf_counter()
+        state, draws = sampler.advance(
+            problem, state, stop - start, warmup=schedule.warmup, thin=schedule.thin
+        )
+        for name, values in draws.items():
+            if not np.isfinite(values).all():
+                raise NumericalError(f"{name} is not finite")
+    except (NumericalError, np.linalg.LinAlgError) as error:
+        raise NumericalError(
+            f"Chain {chain.number} failed between sweeps {start:,} and {stop:,}: "
+            f"{str(error).rstrip('.')}. The likely cause is a prior far from the data's scale, a "
+            "wild value among the responses, or a response that the others determine exactly. "
+            "The same seed would fail again: check the data, and try prior=auto."
+        ) from error
+
+    draws = dict(draws)
+    imputed = draws.pop("imputed")
+    draws["log_likelihood"] = draws["log_likelihood"].astype(np.float32)
+    sweeps = schedule.warmup + schedule.thin * (
+        schedule.draws_at(start) + 1 + np.arange(len(imputed))
+    )
+    moments = {}
+    for plan in schedule.outlook():
+        kept = (sweeps > plan.warmup) & ((sweeps - plan.warmup) % plan.thin == 0)
+        count = plan.draws_at(start)
+        if count:
+            moments[plan.thin] = accumulate(chain.moments[plan.thin], count, imputed[kept])
+        elif kept.any():
+            moments[plan.thin] = accumulate(np.zeros((2, imputed.shape[1])), 0, imputed[kept])
+    return Block(Chain(chain.number, state, moments), draws, time.perf_counter() - began)
+
+
+def _check_restored(
+    state: Mapping[str, np.ndarray], fresh: Mapping[str, np.ndarray], sweeps: int
+) -> None:
+    """Compiled code trusts its arrays' shapes, so a checkpoint must have a new chain's."""
+
+    def form(arrays: Mapping[str, np.ndarray]) -> dict[str, object]:
+        return {name: (np.shape(a), np.asarray(a).dtype) for name, a in arrays.items()}
+
+    if form(state) != form(fresh) or state["sweep"] != sweeps:
+        raise InputError(
+            "The checkpoint does not fit this run: it is another run's, or was written by a "
+            "version of lsbvar with another sampler. The stored draws still open."
+        )
+
+
+def pack(chains: Sequence[Chain]) -> dict[str, np.ndarray]:
+    """The chains as the flat arrays of a checkpoint."""
+    arrays = {}
+    for chain in chains:
+        for name, values in (chain.state or {}).items():
+            arrays[f"{chain.number}.state.{name}"] = values
+        for thin, values in chain.moments.items():
+            arrays[f"{chain.number}.moments.{thin}"] = values
+    return arrays
+
+
+def unpack(arrays: Mapping[str, np.ndarray], chains: int) -> list[Chain]:
+    def part(prefix: str) -> dict[str, np.ndarray]:
+        return {key.removeprefix(prefix): a for key, a in arrays.items() if key.startswith(prefix)}
+
+    return [
+        Chain(
+            j,
+            part(f"{j}.state."),
+            {int(thin): values for thin, values in part(f"{j}.moments.").items()},
+            restored=True,
+        )
+        for j in range(chains)
+    ]

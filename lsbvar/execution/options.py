@@ -1,0 +1,78 @@
+"""A fit's options: checked before any work is done, and recorded so that it can be repeated."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import numbers
+import platform
+from importlib import metadata
+from typing import Any
+
+import lsbvar
+from lsbvar.data.panel import Panel
+from lsbvar.errors import InputError, unknown
+from lsbvar.model.prior import Prior
+from lsbvar.store.config import plain
+
+MOST_CHAINS = 1024
+MOST_COMPONENTS = 1000
+MOST_SWEEPS = 10**12
+
+
+def whole(name: str, value: Any, least: int, most: int = MOST_SWEEPS) -> int:
+    """`value` as an int. 2e5 is one, since that is how a large count gets typed."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most and value == int(value)):
+        bounds = f"at least {least}" if most == MOST_SWEEPS else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number, {bounds}, not {value!r}.")
+    return int(value)
+
+
+def optional_whole(name: str, value: Any, least: int) -> int | None:
+    return None if value is None else whole(name, value, least)
+
+
+def flag(name: str, value: Any) -> bool:
+    if value not in (True, False):  # the text "false" would count as true
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, valid: Any) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise unknown(name, value, valid)
+    return value
+
+
+def as_prior(prior: Any) -> Prior:
+    if isinstance(prior, Prior):
+        return prior
+    if not isinstance(prior, str):
+        raise InputError(f"prior must be 'auto', 'paper' or an lsbvar.Prior, not {prior!r}.")
+    return Prior(base=choice("prior", prior, ("auto", "paper")))
+
+
+def given_fields(prior: Prior) -> dict[str, Any]:
+    values = {field.name: getattr(prior, field.name) for field in dataclasses.fields(prior)}
+    return plain({"base": prior.base} | {name: v for name, v in values.items() if v is not None})
+
+
+def config_text(
+    panel: Panel, model: str, components: int, seed: int, prior: Prior, sampler: dict[str, Any]
+) -> str:
+    """The options that decide the draws, as JSON for the store's attributes."""
+    config = {
+        "model": model,
+        "components": components,
+        "seed": seed,
+        "data": panel.coding["options"],
+        "prior": given_fields(prior),
+        "sampler": sampler,
+    }
+    return json.dumps(plain(config))
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "zarr")}
+    return {"lsbvar": lsbvar.__version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,107 @@
+"""Workers as the driver sees them, and the local kind: threads.
+
+All fits in a process share one pool, and it serves calls in order. So chains, and the fits of a
+sweep, take turns block by block when CPUs are fewer than chains.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from lsbvar.execution.shared import Shared
+
+
+class Call(NamedTuple):
+    future: Future
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+
+
+class Pool(Protocol):
+    compiles_here: bool  # whether the workers use this machine's cache of compiled code
+
+    def share(self, value: Any) -> Any:
+        """A handle to pass to `submit` in place of a large value that many calls need."""
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future: ...
+
+    def status(self) -> str:
+        """Why nothing can run just now, or nothing."""
+
+
+def usable_cpus() -> int:
+    """The CPUs that this process may use, within a scheduler's or a container's allowance."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cpus = min(cpus, math.ceil(int(quota) / int(period)))
+    return cpus
+
+
+class ThreadPool:
+    """Daemon threads, unlike the standard executor's, so that Ctrl-C never waits for a call."""
+
+    compiles_here = True
+
+    def __init__(self, workers: int) -> None:
+        self._calls: queue.SimpleQueue[Call | None] = queue.SimpleQueue()
+        self._workers = workers
+        for _ in range(workers):
+            threading.Thread(target=self._serve, name="lsbvar-worker", daemon=True).start()
+
+    def share(self, value: Any) -> Any:
+        return value
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future:
+        call = Call(Future(), function, args)
+        self._calls.put(call)
+        return call.future
+
+    def status(self) -> str:
+        return ""
+
+    def close(self) -> None:
+        for _ in range(self._workers):
+            self._calls.put(None)
+
+    def _serve(self) -> None:
+        while (call := self._calls.get()) is not None:
+            if call.future.set_running_or_notify_cancel():
+                try:
+                    call.future.set_result(call.function(*call.args))
+                except BaseException as error:
+                    call.future.set_exception(error)
+
+
+inside_task = threading.local()
+_threads: Shared[ThreadPool] = Shared()
+_blas: Shared[Any] = Shared()
+
+
+@contextlib.contextmanager
+def thread_pool() -> Iterator[ThreadPool]:
+    threads: AbstractContextManager[ThreadPool]
+    if getattr(inside_task, "active", False):
+        # A task holds one CPU. Waiting there for the shared threads could wait for itself.
+        threads = contextlib.closing(ThreadPool(1))
+    else:
+        threads = _threads.use(lambda: contextlib.closing(ThreadPool(usable_cpus())))
+    with one_blas_thread(), threads as pool:
+        yield pool
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """A threaded BLAS sums in another order, and would compete with the chains for the CPUs."""
+    import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, and only loaded ones are limited)
+    from threadpoolctl import threadpool_limits
+
+    return _blas.use(lambda: threadpool_limits(1))

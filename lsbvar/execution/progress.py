@@ -1,0 +1,119 @@
+"""What a fit tells the user while it runs, on standard error. Concurrent fits share one display."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lsbvar.execution.schedule import Schedule
+from lsbvar.execution.shared import Shared
+
+LINE_SECONDS = 20.0  # between lines, where there is no terminal to redraw
+MOST_BARS = 8
+
+_display: Shared[Any] = Shared()
+
+
+class Progress:
+    """One fit's messages and bars."""
+
+    def __init__(self, shown: bool, label: str = "") -> None:
+        self._shown, self._label = shown, label
+        self._bars: Any = None
+        self._tasks: list[Any] = []
+        self._diagnosis = ""
+        self._first: tuple[float, int] | None = None
+        self._line_due = time.monotonic() + LINE_SECONDS
+
+    def say(self, text: str) -> None:
+        if self._shown:
+            sys.stderr.write(text + "\n")
+            sys.stderr.flush()
+
+    @contextlib.contextmanager
+    def bars(self, chains: int) -> Iterator[None]:
+        if not self._shown or not _can_redraw():
+            yield
+            return
+        with _display.use(_new_display) as bars:
+            names = [f"chain {j}" for j in range(chains)] if chains <= MOST_BARS else ["slowest"]
+            self._tasks = [bars.add_task(name, total=None, count="", note="") for name in names]
+            self._bars = bars
+            try:
+                yield
+            finally:
+                self._bars = None
+                for task in self._tasks:
+                    bars.remove_task(task)
+
+    def diagnosed(self, rhat: float, ess: float) -> None:
+        known = [f"R-hat {rhat:.3f}"] * math.isfinite(rhat) + [f"ESS {ess:.0f}"] * math.isfinite(
+            ess
+        )
+        self._diagnosis = ", ".join(known)
+
+    def update(self, reached: Sequence[int], goal: int, schedule: Schedule, status: str) -> None:
+        if not self._shown:
+            return
+        slowest = min(reached)
+        phase = (
+            status or self._diagnosis or ("warm-up" if slowest < schedule.warmup else "sampling")
+        )
+        left = self._time_left(reached, goal)
+        if left:
+            left += " to the next check" if schedule.adaptive and goal < schedule.end else " left"
+        if self._bars is not None:
+            counts = reached if len(reached) == len(self._tasks) else [slowest]
+            notes = [text for text in (self._label, phase, left) if text]
+            notes = [*notes[: len(counts) - 1], "; ".join(notes[len(counts) - 1 :])]
+            notes += [""] * (len(counts) - len(notes))
+            for task, count, note in zip(self._tasks, counts, notes, strict=True):
+                done = min(count, goal)
+                text = f"{done:,}/{goal:,}"
+                self._bars.update(task, completed=done, total=goal, count=text, note=note)
+        elif time.monotonic() >= self._line_due:
+            self._line_due = time.monotonic() + LINE_SECONDS
+            counts_text = " ".join(str(min(count, goal)) for count in reached[:MOST_BARS])
+            parts = (self._label, f"sweeps {counts_text} of {goal}", phase, left)
+            self.say("; ".join(part for part in parts if part))
+
+    def _time_left(self, reached: Sequence[int], goal: int) -> str:
+        # The clock starts once every chain has moved, since start-up says nothing of the pace.
+        now, done = time.monotonic(), sum(reached)
+        if self._first is None:
+            self._first, self._origin = (now, done), min(reached)
+        if min(reached) == self._origin:
+            self._first = (now, done)
+        if done == self._first[1]:
+            return ""
+        pace = (now - self._first[0]) / (done - self._first[1])
+        seconds = round(pace * sum(max(goal - count, 0) for count in reached))
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def _can_redraw() -> bool:
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    return console.is_terminal and not console.is_dumb_terminal and not console.is_jupyter
+
+
+def _new_display() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, TextColumn
+    from rich.progress import Progress as Bars
+
+    return Bars(
+        TextColumn("{task.description}"),
+        BarColumn(bar_width=24),
+        TextColumn("{task.fields[count]}", justify="right"),
+        TextColumn("{task.fields[note]}", markup=False),  # it holds the user's folder name
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        transient=True,
+        redirect_stdout=False,
+    )

@@ -1,0 +1,2 @@
+def ray_session(address=None):
+    raise NotImplementedError
