@@ -27,6 +27,7 @@ class Call(NamedTuple):
 
 
 class Pool(Protocol):
+    place: str  # where the workers are, in words
     compiles_here: bool  # whether the workers use this machine's cache of compiled code
 
     def share(self, value: Any) -> Any:
@@ -50,6 +51,7 @@ def usable_cpus() -> int:
 class ThreadPool:
     """Daemon threads, unlike the standard executor's, so that Ctrl-C never waits for a call."""
 
+    place = "this machine"
     compiles_here = True
 
     def __init__(self, workers: int) -> None:
