@@ -205,14 +205,22 @@ class Fit:
 
         return predict(self, new, horizon, **options)
 
+    def forecast_table(
+        self, new: Source | None = None, horizon: int = 1, **options: Any
+    ) -> pd.DataFrame:
+        """The median and bands of `predict`, a row for each subject, step and response."""
+        from lsbvar.posterior.forecast import forecast_table
+
+        return forecast_table(self, new, horizon, **options)
+
     def classify(self, new: Source, **options: Any) -> pd.DataFrame:
         """New subjects' probabilities of each cluster, from their covariates and visits so far."""
         from lsbvar.posterior.forecast import classify
 
         return classify(self, new, **options)
 
-    def predict_phi(self, new: Source, **options: Any) -> xr.DataArray:
-        """Draws of new subjects' own Φ."""
+    def predict_phi(self, new: Source | None = None, **options: Any) -> xr.DataArray:
+        """Draws of the Φ of new subjects, or of the fitted ones."""
         from lsbvar.posterior.forecast import predict_phi
 
         return predict_phi(self, new, **options)

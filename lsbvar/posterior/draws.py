@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from lsbvar.errors import InputError
+from lsbvar.posterior.tables import component_sizes
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
@@ -33,16 +36,15 @@ def evenly(count: int, most: int) -> np.ndarray:
 
 
 def read_blocks(array: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Yield (draws, values) over a (chain, draw, …) array, draws counted chain after chain."""
+    """Yield (flat draws, values) until a (chain, draw, …) array is covered, in any order."""
     chains, draws = array.shape[:2]
-    step = max(1, BLOCK_VALUES // max(1, int(np.prod(array.shape[2:]))))
     # Whole stored chunks, so that none is decompressed twice.
-    stored = int((array.encoding.get("chunks") or (1, 1))[1])
-    step = max(1, step // stored) * stored
-    variable = array.variable
-    for chain in range(chains):
-        for first in range(0, draws, step):
-            values = variable[chain, first : first + step].values
+    together, stored = (array.encoding.get("chunks") or (1, 1))[:2]
+    fitting = BLOCK_VALUES // max(1, together * math.prod(array.shape[2:]))
+    step = max(1, fitting // stored) * stored
+    for lead, first in itertools.product(range(0, chains, together), range(0, draws, step)):
+        block = array.variable[lead : lead + together, first : first + step].values
+        for chain, values in enumerate(block, lead):
             offset = chain * draws + first
             yield slice(offset, offset + len(values)), values
 
@@ -122,23 +124,29 @@ class Draws:
         dtype = np.uint8 if self.components <= 256 else np.uint16
         labels = np.empty((array.shape[2], self.count), dtype)
         for where, values in read_blocks(array):
+            # The compiled loops index with these, and check no bounds of their own.
+            if values.min() < 0 or values.max() >= self.components:
+                raise InputError(
+                    f"The stored allocations are damaged: some are outside 0 to "
+                    f"{self.components - 1}. Restore the run from a copy, or fit it again."
+                )
             labels[:, where] = values.T
         return labels
 
     @cached_property
     def sizes(self) -> np.ndarray:
         """(draws, H) subjects in each component."""
-        from lsbvar.posterior.tables import component_sizes
-
         return component_sizes(self.labels, self.components)
 
     @cached_property
     def atoms(self) -> Atoms:
         array = self.stored("Omega" if self.model == "linear_ddp" else "Phi")
         occupied = self.sizes > 0
-        kept = np.concatenate([values[occupied[where]] for where, values in read_blocks(array)])
-        values = kept.astype(np.float64).reshape(len(kept), array.shape[3] ** 2, -1)
-        return Atoms(values, np.cumsum(occupied).reshape(occupied.shape) - 1)
+        slot = np.cumsum(occupied).reshape(occupied.shape) - 1
+        kept = np.empty((slot[-1, -1] + 1, *array.shape[3:]))
+        for where, values in read_blocks(array):
+            kept[slot[where][occupied[where]]] = values[occupied[where]]
+        return Atoms(kept.reshape(len(kept), array.shape[3] ** 2, -1), slot)
 
     @cached_property
     def atom_design(self) -> np.ndarray:

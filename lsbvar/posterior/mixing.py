@@ -31,7 +31,7 @@ def mixing(series: np.ndarray, chains: int) -> tuple[np.ndarray, np.ndarray]:
     broken = ~np.isfinite(values).all(axis=1)
     values[broken] = 0.0
     order = np.argsort(values, axis=1)
-    rhat, ess = _from_sorted(np.take_along_axis(values, order, axis=1), order, chains)
+    rhat, ess = _from_sorted(np.take_along_axis(values, order, axis=1), order.astype(np.uint32), chains)
     rhat[broken], ess[broken] = np.inf, 0.0
     return rhat, ess
 
@@ -39,30 +39,28 @@ def mixing(series: np.ndarray, chains: int) -> tuple[np.ndarray, np.ndarray]:
 class SortedAtoms:
     """One entry of the occupied atoms of all draws, sorted once for all subjects.
 
-    A subject's series is a selection from these values, so reading the selection off in order
-    ranks it with no sort of its own.
+    A subject's series is a selection from these values, so it needs no sort of its own: the rank
+    of one of its atoms is the number of its atoms that come earlier in the common order.
     """
 
     def __init__(self, values: np.ndarray, occupied: np.ndarray, chains: int) -> None:
         """`values` has one element for each True of `occupied` (draws, H), in the same order."""
         self.chains = chains
         self.kept = split_draws(chains, len(occupied) // chains)
-        place = np.full(len(occupied), -1)
-        place[self.kept] = np.arange(len(self.kept))
-        draw, component = np.nonzero(occupied)
         order = np.argsort(values)
-        order = order[place[draw[order]] >= 0]
-        self.values = values[order]
-        self.draw = place[draw[order]].astype(np.uint32)
-        self.component = component[order].astype(np.uint16)
+        self.ascending = values[order]
+        position = np.empty(len(values), np.uint32)
+        position[order] = np.arange(len(values))
+        table = np.zeros(occupied.shape, np.uint32)
+        table[occupied] = position
+        # By component and then draw, since a subject tends to stay where it is.
+        self.position = np.ascontiguousarray(table[self.kept].T)
 
     def mixing(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """R-hat and ESS for the subjects whose allocations are the rows of `labels`."""
-        if labels.shape[1] != len(self.kept):
-            labels = labels[:, self.kept]
-        ascending, order = np.empty(labels.shape), np.empty(labels.shape, np.int64)
-        own = np.ascontiguousarray(labels)
-        _select(own, self.draw, self.component, self.values, ascending, order)
+        own = labels.take(self.kept, axis=1) if labels.shape[1] > len(self.kept) else labels
+        ascending, order = np.empty(own.shape), np.empty(own.shape, np.uint32)
+        _select(np.ascontiguousarray(own), self.position, self.ascending, ascending, order)
         return _from_sorted(ascending, order, self.chains)
 
 
@@ -122,25 +120,41 @@ def _normal_scores(size: int) -> np.ndarray:
 @compiled
 def _select(
     labels: np.ndarray,
-    draw: np.ndarray,
-    component: np.ndarray,
+    position: np.ndarray,
     values: np.ndarray,
     ascending: np.ndarray,
     order: np.ndarray,
 ) -> None:
-    """Pick out each subject's own atoms from the sorted ones."""
-    size = labels.shape[1]
-    found = np.zeros(size + 1, np.uint32)
+    """Sort each subject's own atoms, by marking their positions in a bitmap and counting bits."""
+    words = len(values) // 64 + 1
+    marks, before = np.empty(words, np.uint64), np.empty(words, np.uint64)
+    own = np.empty(labels.shape[1], np.uint64)
+    one, six, low = np.uint64(1), np.uint64(6), np.uint64(63)
     for i in range(len(labels)):
-        own = labels[i]
-        n = np.uint64(0)
-        for a in range(len(draw)):
-            # Always write, and step on only at a match: a branch here would be unpredictable.
-            found[n] = a
-            n += np.uint64(own[draw[a]] == component[a])
-        for r in range(size):
-            ascending[i, r] = values[found[r]]
-            order[i, r] = draw[found[r]]
+        for word in range(words):
+            marks[word] = 0
+        for s in range(len(own)):
+            own[s] = position[labels[i, s], s]
+            marks[own[s] >> six] |= one << (own[s] & low)
+        total = np.uint64(0)
+        for word in range(words):
+            before[word] = total
+            total += _count_bits(marks[word])
+        for s in range(len(own)):
+            place = own[s]
+            earlier = marks[place >> six] & ((one << (place & low)) - one)
+            rank = before[place >> six] + _count_bits(earlier)
+            ascending[i, rank], order[i, rank] = values[place], s
+
+
+@compiled
+def _count_bits(word: np.uint64) -> np.uint64:
+    """Add the bits in pairs, then in fours, then in bytes."""
+    pairs, fours = np.uint64(0x5555555555555555), np.uint64(0x3333333333333333)
+    word = word - ((word >> np.uint64(1)) & pairs)
+    word = (word & fours) + ((word >> np.uint64(2)) & fours)
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
 
 
 @compiled
@@ -150,29 +164,34 @@ def _score_rhat(
     """Fill `scores`, centred in each half. Return their R-hat and the variance between halves."""
     size = len(order)
     length = size // halves
-    first = 0
     for r in range(size):
-        if r + 1 == size or ascending[r + 1] != ascending[r]:
-            for tied in range(first, r + 1):
-                scores[order[tied]] = table[first + r]
-            first = r + 1
+        scores[order[r]] = table[2 * r]
+    first = 0
+    for r in range(1, size + 1):
+        if r == size or ascending[r] != ascending[r - 1]:
+            if r - first > 1:
+                for tied in range(first, r):
+                    scores[order[tied]] = table[first + r - 1]
+            first = r
     within, total, squares = 0.0, 0.0, 0.0
     for h in range(halves):
         half = scores[h * length : (h + 1) * length]
-        mean = 0.0
+        # About its first value, so that a half that never moves has a variance of exactly 0.
+        origin, shift, square = half[0], 0.0, 0.0
         for t in range(length):
-            mean += half[t]
-        mean /= length
+            shift += half[t] - origin
+            square += (half[t] - origin) ** 2
+        within += square - shift * shift / length
+        mean = origin + shift / length
         for t in range(length):
             half[t] -= mean
-            within += half[t] * half[t]
         total += mean
         squares += mean * mean
     within /= halves * (length - 1)
     between = (squares - total * total / halves) / (halves - 1)
     if ascending[0] == ascending[size - 1]:
         return np.nan, between
-    if within < 1e-20:
+    if within <= 0:
         return np.inf, between
     return np.sqrt(between / within + (length - 1) / length), between
 
@@ -189,20 +208,20 @@ def _rank_normalise(
 ) -> None:
     """The larger R-hat of each series and of its distances from its median."""
     size = order.shape[1]
-    distance, by_distance, spare = np.empty(size), np.empty(size, np.int64), np.empty(size)
+    distance, by_distance, spare = np.empty(size), np.empty(size, np.uint32), np.empty(size)
     for i in range(len(order)):
         values, draws = ascending[i], order[i]
         rhat[i], between[i] = _score_rhat(values, draws, table, halves, scores[i])
         # The farthest value left is at one of the two ends, so merging sorts the distances.
         median = (values[size // 2 - 1] + values[size // 2]) / 2
-        low, high = 0, size - 1
+        low, high = np.uint64(0), np.uint64(size - 1)
         for r in range(size - 1, -1, -1):
             below, above = median - values[low], values[high] - median
-            from_low = int(below > above)
+            from_low = np.uint64(below > above)
             distance[r] = max(below, above)
-            by_distance[r] = draws[high + from_low * (low - high)]
+            by_distance[r] = draws[high - from_low * (high - low)]
             low += from_low
-            high -= 1 - from_low
+            high -= np.uint64(1) - from_low
         folded = _score_rhat(distance, by_distance, table, halves, spare)[0]
         if folded > rhat[i]:
             rhat[i] = folded

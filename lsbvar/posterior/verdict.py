@@ -164,7 +164,7 @@ def _advice(fit: Fit) -> list[str]:
     if diagnosis.source.model != "parametric":
         advice.append(
             "If longer runs still disagree, the data support more than one clustering. Look for "
-            "outlying values among the subjects named by fit.diagnostics(), or use fewer covariates."
+            "outlying values in the subjects that fit.diagnostics() names, or use fewer covariates."
         )
     return advice
 

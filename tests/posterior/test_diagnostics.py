@@ -181,6 +181,9 @@ def test_reading_a_store_in_small_blocks_changes_nothing(tmp_path, monkeypatch):
     whole = Fit(tree)
     expected, table = whole.summary(), whole.cluster_table()
     tree["log_likelihood"]["y"].encoding["chunks"] = (1, 7, 10)
+    for name in ("allocation", "Phi"):
+        array = tree["posterior"][name]
+        array.encoding["chunks"] = (3, 8, *array.shape[2:])
     tree.to_zarr(tmp_path / "fit.zarr")
     monkeypatch.setattr(draws, "BLOCK_VALUES", 100)
     monkeypatch.setattr(diagnostics, "BATCH_VALUES", 100)
@@ -189,3 +192,10 @@ def test_reading_a_store_in_small_blocks_changes_nothing(tmp_path, monkeypatch):
     assert summary.pop("waic") == pytest.approx(expected.pop("waic"), rel=1e-12)
     assert summary == expected
     np.testing.assert_allclose(stored.cluster_table(), table)
+
+
+def test_damaged_allocations_are_refused():
+    tree = make_tree(noisy_labels(TRUTH, draws=5))
+    tree["posterior"]["allocation"].values[2, 3, 4] = 6
+    with pytest.raises(InputError, match="outside 0 to 5"):
+        Fit(tree).summary()
