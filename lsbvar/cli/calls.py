@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -84,13 +85,10 @@ def session(runner: dict[str, Any]) -> contextlib.AbstractContextManager[object]
     return contextlib.nullcontext()
 
 
-def free_folder(settings: Settings) -> str:
+def free_folder(settings: Settings) -> Path:
     """`out`, or else a folder under runs/ that is named after the table and not yet in use."""
     if "out" in settings:
-        return settings["out"]
-    stem = os.path.splitext(os.path.basename(settings["data.path"]))[0]
-    folder, number = os.path.join("runs", stem), 1
-    while os.path.lexists(folder):
-        number += 1
-        folder = os.path.join("runs", f"{stem}-{number}")
-    return folder
+        return Path(settings["out"])
+    stem = Path(settings["data.path"]).stem or "run"
+    names = (stem if number == 1 else f"{stem}-{number}" for number in itertools.count(1))
+    return next(path for name in names if not os.path.lexists(path := Path("runs", name)))

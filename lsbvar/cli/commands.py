@@ -120,7 +120,7 @@ _COMMANDS = (
         "tools",
         "Run the paper's simulation study, and print its table. Finished replicates are kept.",
         "lsbvar study study=quick out=runs/quick-study\nlsbvar study out=runs/study",
-        (*under("study"), "seed", *_ONE_RUNNER, "out"),
+        (*under("study"), "seed", *_ONE_RUNNER, "out", "overwrite"),
         flags=_SETTINGS,
         out="the study's folder (runs/study)",
     ),

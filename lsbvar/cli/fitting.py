@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
 from lsbvar.cli import calls, multirun
 from lsbvar.cli.arguments import Arguments
 from lsbvar.cli.config import pick, section
 from lsbvar.cli.output import DONE
+from lsbvar.errors import InputError
+from lsbvar.execution import Interrupted
+from lsbvar.store.folder import find_run
 from lsbvar.sweeps import is_sweep
 
 
@@ -15,32 +22,42 @@ def fit(arguments: Arguments) -> int:
     settings = arguments.settings()
     calls.check_table(settings)
     runner = calls.runner_keywords(settings)
-    with calls.session(runner):
+    folder = calls.free_folder(settings)
+    if is_sweep(folder):
+        raise InputError(f"{folder} holds a multirun. Give this run a folder of its own.")
+    with _workers(runner):
         from lsbvar import api
         from lsbvar.text import summary_text
 
-        fitted = api.fit(
-            calls.read_table(settings),
-            out=calls.free_folder(settings),
-            progress=True,
-            **calls.fit_keywords(settings),
-            **pick(settings, "overwrite", "report"),
-            **runner,
-        )
+        keywords = calls.fit_keywords(settings) | pick(settings, "overwrite", "report") | runner
+        fitted = api.fit(calls.read_table(settings), out=folder, **keywords)
         print(summary_text(fitted), flush=True)
     return DONE
 
 
 def resume(arguments: Arguments) -> int:
-    (run,) = arguments.runs
+    (path,) = arguments.runs
     settings = arguments.settings()
-    if is_sweep(run):
-        return multirun.resume(run, settings)
+    if is_sweep(path):
+        return multirun.resume(path, settings)
+    run = find_run(path)
     runner = calls.runner_keywords(settings, default=calls.runner_of(run))
-    with calls.session(runner):
+    with _workers(runner):
         from lsbvar import api
         from lsbvar.text import summary_text
 
-        more = section(settings, "sampler") | pick(settings, "report")
-        print(summary_text(api.resume(run, progress=True, **more, **runner)), flush=True)
+        keywords = section(settings, "sampler") | pick(settings, "report") | runner
+        print(summary_text(api.resume(run, **keywords)), flush=True)
     return DONE
+
+
+@contextlib.contextmanager
+def _workers(runner: dict[str, Any]) -> Iterator[None]:
+    """The session. An interruption ends with the command that resumes: add the cluster to it."""
+    try:
+        with calls.session(runner):
+            yield
+    except Interrupted as interruption:
+        if interruption.fit is None or not runner["address"]:
+            raise
+        raise Interrupted(f"{interruption}{calls.runner_overrides(runner)}") from None

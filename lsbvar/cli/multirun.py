@@ -16,7 +16,7 @@ from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, explain, say
 from lsbvar.errors import InputError, NumericalError
 from lsbvar.execution import Interrupted, stop_on_signals
 from lsbvar.store import is_run
-from lsbvar.store.folder import locked, remove_run, resume_command
+from lsbvar.store.folder import locked, resume_command, vacate
 from lsbvar.sweeps import Job, is_sweep, job_name, read_jobs, write_jobs
 
 if TYPE_CHECKING:
@@ -42,28 +42,30 @@ def start(arguments: Arguments) -> int:
     common = everyone[0]
     runner = calls.runner_keywords(common)
     limit = _limit(common)
-    folder = Path(calls.free_folder(common))
+    folder = calls.free_folder(common)
     if is_run(folder):
         raise InputError(f"{folder} holds a single run. Give the multirun a folder of its own.")
 
     overwrite = common.get("overwrite", False)
-    with calls.session(runner), locked(folder):
-        earlier = read_jobs(folder) if is_sweep(folder) and not overwrite else []
-        jobs, listed = _plan(folder, earlier, choices, everyone)
-        if not overwrite and (done := [job.name for job in jobs if is_run(folder / job.name)]):
-            raise InputError(
-                f"{folder} already holds {done[0]}. Choose another out, replace its runs with "
-                f"overwrite=true, or carry them on with: {resume_command(folder)}"
-            )
+    earlier = read_jobs(folder) if is_sweep(folder) and not overwrite else []
+    jobs, listed = _plan(folder, earlier, choices, everyone)
+    old_runs = [folder / job.name for job in jobs if is_run(folder / job.name)]
+    if old_runs and not overwrite:
+        raise InputError(
+            f"{old_runs[0]} already holds a run. Choose another out, replace the runs with "
+            f"overwrite=true, or carry them on with: {resume_command(folder)}"
+        )
+    with calls.session(runner):
         tables = _read_tables(jobs)
-        if all(isinstance(table, Exception) for table in tables.values()):
-            raise InputError(explain(tables[jobs[0].name]))  # type: ignore[arg-type]
-        for run in (folder / job.name for job in jobs):
+        unread = [table for table in tables.values() if isinstance(table, Exception)]
+        if len(unread) == len(jobs):
+            raise unread[0]
+        with locked(folder):
             # All at once, or a resumed multirun would take an old run for one of its own.
-            if is_run(run):
+            for run in old_runs:
                 with locked(run):
-                    remove_run(run)
-        return _run(folder, jobs, listed, tables, runner | pick(common, "report"), {}, limit)
+                    vacate(run, overwrite, needed=0)
+            return _run(folder, jobs, listed, tables, runner | pick(common, "report"), {}, limit)
 
 
 def resume(folder: Path, settings: Settings) -> int:
@@ -123,7 +125,8 @@ def _read_tables(jobs: list[Job]) -> dict[str, Panel | Exception]:
         options = json.dumps(section(job.settings, "data"), sort_keys=True)
         if options not in read:
             try:
-                read[options] = calls.read_table(job.settings)
+                read[options] = panel = calls.read_table(job.settings)
+                say(panel.describe())
             except (InputError, OSError) as error:
                 read[options] = error
         tables[job.name] = read[options]
@@ -147,10 +150,10 @@ def _run(
         if isinstance(table, Exception):
             raise table
         if table is None:
-            fitted = api.resume(run, progress=True, **longer, **common)
+            fitted = api.resume(run, progress="bars", **longer, **common)
         else:
             keywords = calls.fit_keywords(job.settings) | longer
-            fitted = api.fit(table, out=run, progress=True, **keywords, **common)
+            fitted = api.fit(table, out=run, progress="bars", **keywords, **common)
         outcome = _outcome(fitted.summary())
         say(f"{job.name}: {outcome}")
         return outcome

@@ -132,6 +132,16 @@ OPTIONS = {
     "subjects": Option(Kind.INTEGER, "how many (766 for the cohort, else 300)"),
     "missing": Option(Kind.NUMBER, "the share of values missing (0.15 for the cohort, else 0)"),
     "study": Option(Kind.TEXT, "paper, or quick to see that it runs (paper)"),
+    "study.scenarios": Option(Kind.LIST, "of 1, 2 and 3 (all)"),
+    "study.models": Option(Kind.NAMES, "the models to fit ([lsb,dp])"),
+    "study.replicates": Option(Kind.INTEGER, "data sets for each scenario (20)"),
+    "study.subjects": Option(Kind.INTEGER, "subjects in each (300)"),
+    "study.components": Option(Kind.INTEGER, "the most clusters that there can be (25)"),
+    "study.sweep": Option(Kind.TEXT, "full, gibbs or reference (full)"),
+    "study.chains": Option(Kind.INTEGER, "chains of each fit"),
+    "study.warmup": Option(Kind.INTEGER, "sweeps before the first draw"),
+    "study.draws": Option(Kind.INTEGER, "kept draws a chain"),
+    "study.thin": Option(Kind.INTEGER, "sweeps for each draw"),
 }
 
 

@@ -48,4 +48,12 @@ def _typed(key: str, value: Any) -> str:
 
 
 def study(arguments: Arguments) -> None:
-    raise NotImplementedError(section)
+    settings = arguments.settings()
+    runner = calls.runner_keywords(settings)
+    folder = settings.get("out", "runs/study")
+    with calls.session(runner):
+        from lsbvar.study import run_study, study_text
+
+        options = section(settings, "study") | pick(settings, "seed", "overwrite")
+        print(study_text(run_study(folder, progress=True, **options, **runner)))
+    print(f"The study is in {folder}")
