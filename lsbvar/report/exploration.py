@@ -9,7 +9,7 @@ from lsbvar import plots
 from lsbvar.data.panel import Panel
 from lsbvar.report import words
 from lsbvar.report.figures.inputs import Derived, visit_name
-from lsbvar.report.figures.labels import time_label
+from lsbvar.report.figures.labels import value_text
 from lsbvar.report.figures.marks import BOXES
 from lsbvar.report.page import Page
 
@@ -79,7 +79,7 @@ def overview(panel: Panel) -> str:
     return (
         f"{words.count(len(panel.subjects), 'subject')}, up to "
         f"{words.count(len(panel.times), 'visit')} from {visit_name(panel, 0)} to "
-        f"{time_label(panel.times[-1])}."
+        f"{value_text(panel.times[-1])}."
     )
 
 

@@ -21,6 +21,7 @@ import pandas as pd
 
 from lsbvar import __version__
 from lsbvar.errors import InputError, LsbvarWarning
+from lsbvar.report.figures import ticks
 from lsbvar.report.figures.style import Plot, house_style
 
 MOST_ROWS = 500
@@ -95,7 +96,8 @@ class Page:
     ) -> None:
         """Add `draw(data, **options)`, with the call that makes it again."""
         with self.part(title):
-            plot = draw(data, **options)
+            with ticks.final():
+                plot = draw(data, **options)
             if plot.empty:
                 self._add("absent", title=title, text=plot.empty)
                 return

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps
 
 from lsbvar.data.panel import Panel
@@ -63,7 +62,7 @@ def covariate_boxes(data: Panel | Fit, *, numeric: Names = None, categorical: Na
     )
     if not numbers or not factors:
         return nothing("These box plots need a numeric and a categorical covariate.")
-    levels = [common_levels(panel.covariates[factor]) for factor in factors]
+    levels = [inputs.levels_of(panel.covariates[factor], MOST_LEVELS) for factor in factors]
 
     # More numeric covariates than fit across the page go into further blocks of rows.
     blocks = -(-len(numbers) // 4)
@@ -116,7 +115,7 @@ def response_by_covariate(
             seen = np.isfinite(y[:, visit])
             values = y[seen, visit]
             if inputs.is_categorical(column):
-                codes, levels = common_levels(column)
+                codes, levels = inputs.levels_of(column, MOST_LEVELS)
                 groups = [values[codes[seen] == code] for code in range(len(levels))]
                 marks.boxes(axes, groups, BLUE, upright=True)
                 axes.set_xlim(-0.6, len(levels) - 0.4)
@@ -133,16 +132,3 @@ def response_by_covariate(
         grid.note("Dots are a random 1,000 subjects; lines and boxes use them all.")
     grid.note(note)
     return grid.finish()
-
-
-def common_levels(column: pd.Series, most: int = MOST_LEVELS) -> tuple[np.ndarray, list[str]]:
-    """Codes and names of a categorical covariate's levels, the rarest pooled beyond `most`."""
-    codes = column.cat.codes.to_numpy().astype(int)
-    names = [str(level) for level in column.cat.categories]
-    if len(names) <= most:
-        return codes, names
-    counts = np.bincount(codes, minlength=len(names))
-    kept = np.sort(np.argsort(-counts, kind="stable")[: most - 1])
-    recode = np.full(len(names), most - 1)
-    recode[kept] = np.arange(most - 1)
-    return recode[codes], [*(names[j] for j in kept), f"{len(names) - len(kept)} others"]

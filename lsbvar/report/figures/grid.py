@@ -13,18 +13,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.colors import Colormap
 from matplotlib.lines import Line2D
-from matplotlib.ticker import AutoLocator, MaxNLocator
 
-from lsbvar.report.figures import labels
+from lsbvar.report.figures import labels, ticks
 from lsbvar.report.figures.style import MUTED, SMALL, Plot
 
 PAGE = 7.2  # the text width of a two-column journal page
 EDGE = 0.08
 GAP = 0.16
-TICK = 0.08  # a tick mark and the space after it
 KEY_ROW = 0.2
 KEY_MARK = 0.26
 NAME_ROOM = 1.7  # the most that a name beside an axis may take
@@ -42,6 +39,7 @@ class _Cell:
     xspots: list[float] = field(default_factory=list)
     left: float = 0.0  # room taken by the ticks' labels
     below: float = 0.0
+    upright: bool = False
 
 
 class Grid:
@@ -93,7 +91,7 @@ class Grid:
         room = self._heights[self._cells[axes].row] / max(len(names), 1)
         lines = 2 if room > 2.2 * SMALL * labels.LEADING else 1
         shown = [labels.wrap(name, NAME_ROOM, SMALL, lines) for name in names] if show else []
-        axes.set_yticks(range(len(shown)), shown)
+        ticks.fix(axes.yaxis, range(len(shown)), shown)
         axes.set_ylim(len(names) - 0.5, -0.5)
 
     def key(self, label: object, **line: Any) -> None:
@@ -128,14 +126,14 @@ class Grid:
         lefts = np.zeros(self.columns)
         for cell in cells:
             tall = self._heights[cell.row]
-            cell.left = _tick_width(cell.axes.yaxis, tall)
+            cell.left = ticks.fit_side(cell.axes.yaxis, tall)
             cell.ylabel = labels.wrap(cell.ylabel, tall + 0.15)
             lefts[cell.column] = max(lefts[cell.column], cell.left)
-        ticks = lefts.copy()  # axis labels line up down a column
+        indents = lefts.copy()  # axis labels line up down a column
         for cell in cells:
-            needed = ticks[cell.column] + labels.height(cell.ylabel) + 0.05
+            needed = indents[cell.column] + labels.height(cell.ylabel) + 0.05
             lefts[cell.column] = max(lefts[cell.column], needed)
-        bar_ticks = _tick_width(self._scale[0].yaxis, self._heights[0]) if self._scale else 0.0
+        bar_ticks = ticks.fit_side(self._scale[0].yaxis, self._heights[0]) if self._scale else 0.0
         right = 2 * EDGE + (GAP + 0.3 + bar_ticks if self._scale else 0.0)
         margins = EDGE + lefts.sum() + GAP * (self.columns - 1) + right
         self._width = max(self._width, margins + 0.9 * self.columns)
@@ -145,7 +143,11 @@ class Grid:
         tops, bottoms = np.zeros(self.rows), np.zeros(self.rows)
         for cell in cells:
             wide = widths[cell.column]
-            cell.below = _place_xticks(cell, wide)
+            if cell.xnames:
+                placed = ticks.fit_names(cell.axes.xaxis, cell.xnames, cell.xspots, wide)
+                cell.below, cell.upright = placed
+            else:
+                cell.below = ticks.fit_numbers(cell.axes.xaxis, wide)
             cell.title = labels.wrap(cell.title, wide + GAP)
             cell.xlabel = labels.wrap(cell.xlabel, wide + GAP)
             tops[cell.row] = max(tops[cell.row], labels.height(cell.title) + 0.06)
@@ -167,13 +169,15 @@ class Grid:
             cell.axes.set_xlabel(cell.xlabel)
             cell.axes.set_ylabel(cell.ylabel)
             cell.axes.xaxis.set_label_coords(0.5, -(cell.below + 0.02) / tall)
-            cell.axes.yaxis.set_label_coords(-(ticks[cell.column] + 0.05) / wide, 0.5)
+            cell.axes.yaxis.set_label_coords(-(indents[cell.column] + 0.05) / wide, 0.5)
+            ticks.settle(cell.axes, upright=cell.upright)
         if self._scale:
             bar, label = self._scale
             place = [x[-1] + widths[-1] + GAP, total - down[0], 0.12, heights[0]]
             bar.set_position(_box(place, size))
             bar.set_ylabel(labels.shorten(label, heights[0] + 0.2))
             bar.yaxis.set_label_coords(1 + (bar_ticks + 0.05) / 0.12, 0.5)
+            bar.yaxis.get_major_ticks()
         for (label, line), (left, top) in zip(self._key, spots, strict=True):
             self._draw_key_entry(label, line, left / self._width, 1 - top / total)
         if note:
@@ -214,53 +218,3 @@ def nothing(reason: str) -> Plot:
 def _box(inches: Sequence[float], size: np.ndarray) -> tuple[float, float, float, float]:
     left, bottom, wide, tall = np.asarray(inches) / size
     return left, bottom, wide, tall
-
-
-def _tick_texts(axis: Axis, bins: int) -> list[str]:
-    """The labels that `axis` will show, once it is held to about `bins` intervals."""
-    locator = axis.get_major_locator()
-    if isinstance(locator, AutoLocator):
-        locator.set_params(steps=[1, 2, 5, 10])
-    if isinstance(locator, MaxNLocator):
-        locator.set_params(nbins=bins)
-    spots = axis.get_majorticklocs()
-    # Ticks made now take our style; matplotlib would otherwise make them when the user saves.
-    ticks = axis.get_major_ticks(len(spots))
-    if not ticks or not (ticks[0].label1.get_visible() or ticks[0].label2.get_visible()):
-        return []
-    low, high = sorted(axis.get_view_interval())
-    slack = 1e-9 * (high - low)
-    texts = axis.get_major_formatter().format_ticks(list(spots))
-    return [t for t, spot in zip(texts, spots, strict=True) if low - slack <= spot <= high + slack]
-
-
-def _tick_width(axis: Axis, tall: float) -> float:
-    texts = _tick_texts(axis, int(np.clip(tall / 0.26, 3, 6)))
-    return TICK + max((labels.width(text, SMALL) for text in texts), default=0.0)
-
-
-def _place_xticks(cell: _Cell, wide: float) -> float:
-    """Choose x ticks that don't collide, and return the height that their labels take."""
-    axes = cell.axes
-    if not cell.xnames:
-        for bins in range(int(np.clip(wide / 0.3, 3, 7)), 0, -1):
-            texts = _tick_texts(axes.xaxis, bins)
-            if sum(labels.width(text, SMALL) + 0.1 for text in texts) <= wide:
-                break
-        return TICK + SMALL * labels.LEADING * bool(texts)
-    keep = labels.every(cell.xnames, int(wide / 0.14))
-    names, spots = [cell.xnames[j] for j in keep], [cell.xspots[j] for j in keep]
-    limits = axes.get_xlim()
-    room = wide * np.diff(spots).min() / abs(limits[1] - limits[0]) if len(spots) > 1 else wide
-    texts = [labels.wrap(name, room - 0.04, SMALL) for name in names]
-    if [text.replace("\n", " ") for text in texts] == names and all(
-        labels.width(text, SMALL) <= room for text in texts
-    ):
-        axes.set_xticks(spots, texts)
-        below = max(labels.height(text, SMALL) for text in texts)
-    else:
-        texts = [labels.shorten(name, 1.2, SMALL) for name in names]
-        axes.set_xticks(spots, texts, rotation=90, ha="right", va="center", rotation_mode="anchor")
-        below = max(labels.width(text, SMALL) for text in texts) + 0.04
-    axes.set_xlim(limits)
-    return TICK + below

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, unknown
-from lsbvar.report.figures import labels
+from lsbvar.report.figures import labels, ticks
 from lsbvar.report.figures.grid import Grid
 
 if TYPE_CHECKING:
@@ -53,7 +52,22 @@ def choose(
 
 
 def is_categorical(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.CategoricalDtype)
+    """Whether to draw a covariate by level: a number with two values, as 0/1, is drawn so too."""
+    return isinstance(column.dtype, pd.CategoricalDtype) or column.nunique() <= 2
+
+
+def levels_of(column: pd.Series, most: int) -> tuple[np.ndarray, list[str]]:
+    """Codes and names of a covariate's levels, the rarest pooled beyond `most`."""
+    column = column.astype("category")
+    codes = column.cat.codes.to_numpy().astype(int)
+    names = [labels.value_text(level) for level in column.cat.categories]
+    if len(names) <= most:
+        return codes, names
+    counts = np.bincount(codes, minlength=len(names))
+    kept = np.sort(np.argsort(-counts, kind="stable")[: most - 1])
+    recode = np.full(len(names), most - 1)
+    recode[kept] = np.arange(most - 1)
+    return recode[codes], [*(names[j] for j in kept), f"{len(names) - len(kept)} others"]
 
 
 def covariate_names(panel: Panel, *, categorical: bool) -> list[str]:
@@ -99,16 +113,12 @@ def time_axis(grid: Grid, axes: Axes, panel: Panel) -> None:
         keep = labels.every(spots.tolist(), 7)
         grid.xnames(axes, [panel.times[t] for t in keep], keep)
     elif (spots % 1 == 0).all():
-        whole_numbers(axes.xaxis)
-
-
-def whole_numbers(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        ticks.whole_numbers(axes.xaxis)
 
 
 def visit_name(panel: Panel, visit: int) -> str:
     """For instance "age 2"."""
-    return f"{panel.time_name} {labels.time_label(panel.times[visit])}"
+    return f"{panel.time_name} {labels.value_text(panel.times[visit])}"
 
 
 def limits(values: Any, margin: float = 0.05) -> tuple[float, float]:

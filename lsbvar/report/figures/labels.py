@@ -70,9 +70,9 @@ def wrap(name: object, room: float, size: float = SIZE, lines: int = 2) -> str:
     return "\n".join(done)
 
 
-def time_label(time: object) -> str:
-    """A scheduled time as the user would write it: 2, not 2.0."""
-    return f"{time:.6g}" if isinstance(time, float) else str(time)
+def value_text(value: object) -> str:
+    """A time or a level as the user would write it: 2, not 2.0."""
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
 def every(names: Sized, most: int) -> range:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lsbvar.data.panel import Panel
-from lsbvar.report.figures import inputs, marks
+from lsbvar.report.figures import inputs, marks, ticks
 from lsbvar.report.figures.grid import Grid
 from lsbvar.report.figures.style import BLUE, Plot, styled
 
@@ -47,7 +47,7 @@ def prior_clusters(
         marks.boxes(axes, list(values.astype(float)), BLUE, upright=True)
         axes.set_xlim(-0.6, len(names) - 0.4)
         axes.set_ylim(bottom=0)
-        inputs.whole_numbers(axes.yaxis)
+        ticks.whole_numbers(axes.yaxis)
         grid.xnames(axes, names)
     grid.note(f"{draws:,} draws from the prior for each value, with {components} components.")
     return grid.finish()

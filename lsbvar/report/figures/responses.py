@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
 from lsbvar.data.panel import Panel
-from lsbvar.report.figures import inputs, labels, marks
+from lsbvar.report.figures import inputs, labels, marks, ticks
 from lsbvar.report.figures.grid import Grid, nothing
 from lsbvar.report.figures.inputs import Derived, Names
 from lsbvar.report.figures.style import BLUE, FAINT, GREY, INK, ORANGE, Plot, styled
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 MOST_RESPONSES = 9
 MOST_PATHS = 150
-_ROWS = 400  # of the missing-value pattern: about one for each pixel
+_ROWS = 1000  # of the missing-value pattern: about one for each printed dot
 
 
 @styled
@@ -73,8 +73,8 @@ def lag_scatter(data: Panel | Fit, *, responses: Names = None) -> Plot:
         axes.plot(span, span, color=GREY, linewidth=0.6, zorder=0.5)
         axes.set(xlim=span, ylim=span)
     bar = grid.scale(colours, 0.5, visits - 0.5, panel.time_name)
-    ticks = [t + 1 for t in labels.every(range(visits - 1), 6)]
-    bar.set_yticks(ticks, [labels.shorten(labels.time_label(panel.times[t]), 1) for t in ticks])
+    spots = [t + 1 for t in labels.every(range(visits - 1), 6)]
+    bar.set_yticks(spots, [labels.shorten(labels.value_text(panel.times[t]), 1) for t in spots])
     if seen.sum(axis=(0, 1)).max() > marks.MOST_DOTS:
         grid.note(f"Each panel shows at most {marks.MOST_DOTS:,} pairs, chosen at random.")
     grid.note(note)
@@ -91,25 +91,27 @@ def missing_values(data: Panel | Fit, *, responses: Names = None) -> Plot:
     inside = (np.arange(visits) >= panel.start[:, None]) & (np.arange(visits) < panel.stop[:, None])
     order = np.lexsort((*~seen.any(axis=2).T[::-1], panel.start, -panel.stop))
     order = order[np.linspace(0, count - 1, min(count, _ROWS)).round().astype(int)]
-    ticks = labels.every(range(visits), max(3, 14 // len(names)))
+    spots = labels.every(range(visits), max(3, 14 // len(names)))
 
     grid = Grid(2, len(names), height=[0.7, 2.3])
     for column, name in enumerate(names):
         here = seen[:, :, panel.responses.index(name)]
         top = grid.panel(0, column, title=name, ylabel="Observed (%)" if column == 0 else "")
         marks.bars(top, np.arange(visits), 0, 100 * here.mean(axis=0), BLUE)
-        top.set(xlim=(-0.5, visits - 0.5), ylim=(0, 100), xticks=[], yticks=[0, 50, 100])
+        top.set(xlim=(-0.5, visits - 0.5), ylim=(0, 100))
+        ticks.fix(top.xaxis, [])
+        ticks.fix(top.yaxis, [0, 50, 100])
 
         axes = grid.panel(1, column, xlabel=panel.time_name, ylabel="Subjects" * (column == 0))
         state = np.where(here, 0, np.where(inside, 1, 2))[order]
         marks.heatmap(axes, state, ListedColormap([BLUE, ORANGE, FAINT]), 0, 2)
         axes.images[0].set_extent((-0.5, visits - 0.5, count, 0))
-        inputs.whole_numbers(axes.yaxis)
-        grid.xnames(axes, [labels.time_label(panel.times[t]) for t in ticks], ticks)
+        ticks.whole_numbers(axes.yaxis)
+        grid.xnames(axes, [labels.value_text(panel.times[t]) for t in spots], spots)
     grid.key("Observed", color=BLUE, linewidth=7)
     grid.key("Missing, and imputed", color=ORANGE, linewidth=7)
     grid.key("Before entry or after the last visit", color=FAINT, linewidth=7)
     if count > _ROWS:
-        grid.note(f"The pattern shows {_ROWS} of the {count:,} subjects, evenly spaced in order.")
+        grid.note(f"The pattern shows {_ROWS:,} of the {count:,} subjects, evenly spaced in order.")
     grid.note(note)
     return grid.finish()

@@ -27,6 +27,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 
 SIZE = 9.0  # points: titles and axis labels
 SMALL = 8.0  # points: ticks, keys and notes
+TICK_POINTS = 2.5  # a tick's length, and the space after it
 
 _FONTS = (
     *("Arial", "Liberation Sans", "DejaVu Sans"),
@@ -94,9 +95,9 @@ def _settings() -> dict[Any, Any]:
                 "labelsize": SMALL,
                 "color": MUTED,
                 "labelcolor": INK,
-                "major.size": 2.5,
+                "major.size": TICK_POINTS,
                 "major.width": 0.6,
-                "major.pad": 2.5,
+                "major.pad": TICK_POINTS,
             }.items()
         },
         "svg.fonttype": "none",  # text stays text: searchable, editable, and in any script

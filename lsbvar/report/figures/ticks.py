@@ -1,0 +1,159 @@
+"""Choose ticks that don't collide, and draw them quickly for the pages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator, FixedFormatter, FixedLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import Affine2D, IdentityTransform
+
+from lsbvar.report.figures import labels
+from lsbvar.report.figures.style import MUTED, SMALL, TICK_POINTS
+
+ROOM = 0.08  # inches for a tick mark and the space after it
+
+_STEPS = [1, 2, 5, 10]
+_UPRIGHT: dict[str, Any] = {
+    "rotation": 90,
+    "ha": "right",
+    "va": "center",
+    "rotation_mode": "anchor",
+}
+_FINAL = ContextVar("final", default=False)
+
+
+@contextmanager
+def final() -> Iterator[None]:
+    """Promise that the figures made inside will only be saved, never edited.
+
+    A matplotlib tick is five artists, and ticks take about half of a figure's time. Such figures
+    get a `_Ruler` for each axis instead, which looks the same.
+    """
+    token = _FINAL.set(True)
+    try:
+        yield
+    finally:
+        _FINAL.reset(token)
+
+
+def fix(axis: Axis, spots: Iterable[float], texts: Sequence[str] | None = None) -> None:
+    """As `axis.set_ticks`, but the ticks themselves are not made yet."""
+    axis.set_major_locator(FixedLocator(list(spots)))
+    if texts is not None:
+        axis.set_major_formatter(FixedFormatter(texts))
+
+
+def whole_numbers(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(integer=True, steps=_STEPS, min_n_ticks=1))
+
+
+def unlabelled(axis: Axis) -> None:
+    """For a panel whose neighbour shows the same scale."""
+    axis.set_major_formatter(NullFormatter())
+
+
+def fit_side(axis: Axis, tall: float) -> float:
+    """Choose the ticks of an axis `tall` inches high, and return the width that they take."""
+    for bins in range(int(np.clip(tall / 0.26, 3, 6)), 9):
+        texts = _shown(axis, bins)[1]
+        if len(texts) >= 3:
+            break
+    return ROOM + max((labels.width(text, SMALL) for text in texts), default=0.0)
+
+
+def fit_numbers(axis: Axis, wide: float) -> float:
+    """Choose the ticks of an axis `wide` inches long, and return the height that they take."""
+    for bins in range(int(np.clip(wide / 0.26, 3, 7)), 0, -1):
+        texts = _shown(axis, bins)[1]
+        if sum(labels.width(text, SMALL) + 0.1 for text in texts) <= wide:
+            break
+    return ROOM + SMALL * labels.LEADING * any(texts)
+
+
+def fit_names(
+    axis: Axis, names: Sequence[str], spots: Sequence[float], wide: float
+) -> tuple[float, bool]:
+    """Label `spots` with `names`. Returns the height taken, and whether they had to stand up."""
+    keep = labels.every(names, int(wide / 0.14))
+    names, spots = [names[j] for j in keep], [spots[j] for j in keep]
+    span = np.ptp(axis.get_view_interval())
+    room = wide * np.diff(spots).min() / span if len(spots) > 1 else wide
+    texts = [labels.wrap(name, room - 0.04, SMALL) for name in names]
+    if [text.replace("\n", " ") for text in texts] == names:
+        fix(axis, spots, texts)
+        return ROOM + max(labels.height(text, SMALL) for text in texts), False
+    texts = [labels.shorten(name, 1.2, SMALL) for name in names]
+    fix(axis, spots, texts)
+    return ROOM + max(labels.width(text, SMALL) for text in texts) + 0.04, True
+
+
+def settle(axes: Axes, *, upright: bool) -> None:
+    """Make the ticks while our style is in force; matplotlib would wait until the user saves."""
+    for axis, style in ((axes.xaxis, _UPRIGHT if upright else {}), (axes.yaxis, {})):
+        if _FINAL.get():
+            axis.set_visible(False)
+            axes.add_artist(_Ruler(axis, style))
+        else:
+            for tick in axis.get_major_ticks():
+                tick.label1.update(style)
+
+
+def _shown(axis: Axis, bins: int | None = None) -> tuple[list[float], list[str]]:
+    """The ticks in view and their labels, once `axis` is held to about `bins` intervals."""
+    locator = axis.get_major_locator()
+    if bins and isinstance(locator, MaxNLocator):
+        locator.set_params(nbins=bins)
+        if isinstance(locator, AutoLocator):
+            locator.set_params(steps=_STEPS)
+    spots = list(axis.get_majorticklocs())
+    texts = axis.get_major_formatter().format_ticks(spots)
+    low, high = sorted(axis.get_view_interval())
+    slack = 1e-9 * (high - low)
+    inside = [j for j, spot in enumerate(spots) if low - slack <= spot <= high + slack]
+    return [spots[j] for j in inside], [texts[j] for j in inside]
+
+
+class _Ruler(Artist):
+    """The ticks and labels of a bottom or left axis, drawn with one path and one text."""
+
+    def __init__(self, axis: Axis, style: dict[str, Any]) -> None:
+        super().__init__()
+        self._axis, self._along = axis, int(axis is axis.axes.yaxis)
+        align = {"ha": "right", "va": "center_baseline"} if self._along else {"ha": "center"}
+        self._text = Text(size=SMALL, transform=IdentityTransform(), va="top")
+        self._text.update(align | style)
+        self.set_zorder(2.5)
+
+    def draw(self, renderer: RendererBase) -> None:
+        axes, along = self._axis.axes, self._along
+        self._axis.label.draw(renderer)
+        spots, texts = _shown(self._axis)
+        if not spots:
+            return
+        roots, outwards = np.zeros((len(spots), 2)), np.zeros(2)
+        roots[:, along] = spots
+        frame = axes.get_yaxis_transform() if along else axes.get_xaxis_transform()
+        roots = frame.transform(roots)
+        outwards[1 - along] = -renderer.points_to_pixels(TICK_POINTS)
+
+        pen = renderer.new_gc()
+        pen.set_foreground(MUTED)
+        pen.set_linewidth(0.6)
+        ends = np.stack([roots, roots + outwards], axis=1).reshape(-1, 2)
+        renderer.draw_path(pen, Path(ends, [Path.MOVETO, Path.LINETO] * len(spots)), Affine2D())
+        pen.restore()
+        self._text.set_figure(axes.figure)
+        for (x, y), text in zip(roots + 2 * outwards, texts, strict=True):
+            self._text.set_position((x, y))
+            self._text.set_text(text)
+            self._text.draw(renderer)
