@@ -24,7 +24,6 @@ EDGE = 0.08
 GAP = 0.16
 KEY_ROW = 0.2
 KEY_MARK = 0.26
-NAME_ROOM = 1.7  # the most that a name beside an axis may take
 
 
 @dataclass
@@ -40,6 +39,7 @@ class _Cell:
     left: float = 0.0  # room taken by the ticks' labels
     below: float = 0.0
     upright: bool = False
+    labelled: bool = True
 
 
 class Grid:
@@ -86,13 +86,19 @@ class Grid:
         cell.xnames = [labels.plain(name) for name in names]
         cell.xspots = list(range(len(names)) if at is None else at)
 
-    def ynames(self, axes: Axes, names: Sequence[object], *, show: bool = True) -> None:
-        """Give each of `names` a row of the panel, from the top down."""
-        room = self._heights[self._cells[axes].row] / max(len(names), 1)
-        lines = 2 if room > 2.2 * SMALL * labels.LEADING else 1
-        shown = [labels.wrap(name, NAME_ROOM, SMALL, lines) for name in names] if show else []
+    def ynames(
+        self, axes: Axes, names: Sequence[object], *, show: bool = True, room: float = 1.7
+    ) -> None:
+        """Give each of `names` a row of the panel, from the top down, and at most `room` inches."""
+        tall = self._heights[self._cells[axes].row] / max(len(names), 1)
+        lines = 2 if tall > 2.2 * SMALL * labels.LEADING else 1
+        shown = [labels.wrap(name, room, SMALL, lines) for name in names] if show else []
         ticks.fix(axes.yaxis, range(len(shown)), shown)
         axes.set_ylim(len(names) - 0.5, -0.5)
+
+    def unlabelled(self, axes: Axes) -> None:
+        """Keep the x ticks but not their labels, which the panel below shows."""
+        self._cells[axes].labelled = False
 
     def key(self, label: object, **line: Any) -> None:
         """Add an entry to the key above the panels; `line` holds `Line2D` properties."""
@@ -148,6 +154,9 @@ class Grid:
                 cell.below, cell.upright = placed
             else:
                 cell.below = ticks.fit_numbers(cell.axes.xaxis, wide)
+            if not cell.labelled:
+                ticks.unlabelled(cell.axes.xaxis)
+                cell.below = 0.04
             cell.title = labels.wrap(cell.title, wide + GAP)
             cell.xlabel = labels.wrap(cell.xlabel, wide + GAP)
             tops[cell.row] = max(tops[cell.row], labels.height(cell.title) + 0.06)

@@ -22,6 +22,8 @@ Derived = Mapping[str, str] | None
 Names = Sequence[str] | str | None
 T = TypeVar("T")
 
+CURVE_POINTS = 15  # along a covariate, for the probability of each cluster
+
 
 def panel_of(data: Panel | Fit) -> Panel:
     """The panel itself, or the one that a fit was made to."""
@@ -104,16 +106,19 @@ def visit_spots(panel: Panel) -> np.ndarray:
     return np.arange(len(panel.times), dtype=float)
 
 
-def time_axis(grid: Grid, axes: Axes, panel: Panel) -> None:
-    """Give `axes` the whole schedule as its x axis."""
+def time_axis(
+    grid: Grid, axes: Axes, panel: Panel, *, labelled: bool = True, until: float | None = None
+) -> None:
+    """Give `axes` the whole schedule as its x axis, and on `until` a later time."""
     spots = visit_spots(panel)
-    margin = 0.04 * (spots[-1] - spots[0]) or 0.5
-    axes.set_xlim(spots[0] - margin, spots[-1] + margin)
+    axes.set_xlim(limits([spots[0], spots[-1], until], 0.04))
     if not has_numeric_times(panel):
-        keep = labels.every(spots.tolist(), 7)
+        keep = labels.every(spots, 7)
         grid.xnames(axes, [panel.times[t] for t in keep], keep)
     elif (spots % 1 == 0).all():
         ticks.whole_numbers(axes.xaxis)
+    if not labelled:
+        grid.unlabelled(axes)
 
 
 def visit_name(panel: Panel, visit: int) -> str:
@@ -136,6 +141,10 @@ def at_least_one(option: str, value: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
         raise InputError(f"{option} must be a whole number, 1 or more, not {value!r}.")
     return int(value)
+
+
+def model_of(fit: Fit) -> str:
+    return str(require_fit(fit).tree.attrs["model"])
 
 
 def require_fit(fit: Fit) -> Fit:

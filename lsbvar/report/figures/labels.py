@@ -20,7 +20,7 @@ def plain(name: object) -> str:
     text = "".join(
         " " if unicodedata.category(char) in ("Cc", "Cs", "Cn") else char for char in str(name)
     )
-    return " ".join(text.split())
+    return " ".join(filter(None, text.split(" ")))
 
 
 @functools.cache

@@ -35,7 +35,7 @@ def quantiles(values: np.ndarray, levels: Sequence[float], least: int = 1) -> np
     return np.where(count >= least, below + (spot % 1) * (above - below), np.nan)
 
 
-def tint(colours: Any, strength: float) -> np.ndarray:
+def tint(colours: Any, strength: Any) -> np.ndarray:
     """Colours mixed with white: opaque, so that they print as they look."""
     return 1 - strength * (1 - to_rgba_array(colours))
 
@@ -114,12 +114,10 @@ def boxes(axes: Axes, groups: Sequence[np.ndarray], colours: Any, *, upright: bo
     axes.autoscale_view()
 
 
-def bars(
-    axes: Axes, at: np.ndarray, low: Any, high: Any, colours: Any, *, upright: bool = True
-) -> None:
-    """Bars from `low` to `high`, a little under one unit thick."""
+def bars(axes: Axes, at: np.ndarray, low: Any, high: Any, colours: Any, thick: float = 0.8) -> None:
+    """Upright bars from `low` to `high`."""
     at, low, high = np.broadcast_arrays(at, low, high)
-    sides = [_segments(at + side, low, high, upright) for side in (-0.4, 0.4)]
+    sides = [_segments(at + side, low, high, True) for side in (-thick / 2, thick / 2)]
     corners = list(np.concatenate([sides[0], sides[1][:, ::-1]], axis=1))
     axes.add_collection(PolyCollection(corners, facecolors=colours, linewidths=0))
     axes.autoscale_view()
@@ -131,7 +129,7 @@ def heatmap(axes: Axes, values: np.ndarray, colours: Colormap, low: float, high:
     axes.spines[:].set_visible(False)
 
 
-def cell_text(axes: Axes, x: float, y: float, text: str, *, dark: bool, bold: bool = False) -> None:
+def cell_text(axes: Axes, x: float, y: float, text: str, *, dark: bool) -> None:
     """A figure written on a cell or a bar; `dark` says that it is a dark one."""
     axes.text(
         x,
@@ -141,7 +139,6 @@ def cell_text(axes: Axes, x: float, y: float, text: str, *, dark: bool, bold: bo
         va="center_baseline",
         size=SMALL - 0.5,
         color="white" if dark else INK,
-        weight="bold" if bold else "normal",
     )
 
 

@@ -1,0 +1,169 @@
+"""How the clusters differ in their covariates and responses, and who belongs to which."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from lsbvar.report import words
+from lsbvar.report.figures import inputs, labels, marks, ticks
+from lsbvar.report.figures.grid import PAGE, Grid, nothing
+from lsbvar.report.figures.groups import Clusters, Group, cluster_groups
+from lsbvar.report.figures.inputs import Names
+from lsbvar.report.figures.style import MARKERS, SMALL, Plot, dash, styled
+
+if TYPE_CHECKING:
+    from lsbvar.result import Fit
+
+MOST_COVARIATES = 12
+ONLY_ONE = "There is one cluster, so nothing to compare."
+DESCRIPTIVE = "The tests are descriptive: the clusters were found from the same data."
+_MOST_LEVELS = 8
+_P_STEPS = (0.001, 0.01, 0.05)
+
+
+@styled
+def covariates_by_cluster(fit: Fit, *, covariates: Names = None, clusters: Clusters = None) -> Plot:
+    """Each covariate in each cluster, with p-values for the pairs among the first three."""
+    groups = cluster_groups(fit, clusters, 10)
+    table = fit.panel.covariates
+    names, note = inputs.choose("covariate", covariates, table, MOST_COVARIATES, "covariates")
+    if not names:
+        return nothing("There are no baseline covariates.")
+    if fit.partition().max() == 1:
+        return nothing(ONLY_ONE)
+    tests = fit.cluster_tests()
+    tests = tests[tests["kind"] != "response"].set_index(["variable", "cluster_a", "cluster_b"])
+    p_values = tests["p_value"].to_dict()
+    pairs = _pairs(groups, 3)
+
+    grid = Grid.of(len(names), height=1.6, most=3 if len(groups) <= 7 else 2)
+    for name in names:
+        found = [words.p_value(p_values.get((name, *pair), np.nan)) for pair in pairs]
+        axes = grid.panel(title=name, xlabel=f"p: {', '.join(found)}" if pairs else "")
+        if inputs.is_categorical(table[name]):
+            _level_shares(grid, axes, table[name], groups)
+        else:
+            values = table[name].to_numpy(float)
+            colours = [group.colour for group in groups]
+            marks.boxes(axes, [values[group.rows] for group in groups], colours, upright=True)
+        axes.set_xlim(-0.6, len(groups) - 0.4)
+        grid.xnames(axes, [group.short for group in groups])
+    grid.note("Clusters run along the bottom.")
+    if not all(inputs.is_categorical(table[name]) for name in names):
+        grid.note(marks.BOXES)
+    if any(inputs.is_categorical(table[name]) for name in names):
+        grid.note("Shaded cells give the percentage of a cluster at each level.")
+    if pairs:
+        compared = words.listed(f"{a} with {b}" for a, b in pairs)
+        grid.note(f"The p-values compare cluster {compared}.", DESCRIPTIVE)
+    grid.note(note)
+    return grid.finish()
+
+
+def _pairs(groups: list[Group], most: int) -> list[tuple[int, int]]:
+    numbers = [group.numbers[0] for group in groups if not group.pooled][:most]
+    return list(itertools.combinations(sorted(set(numbers)), 2))
+
+
+def _level_shares(grid: Grid, axes: Axes, column: pd.Series, groups: list[Group]) -> None:
+    """A table rather than stacked bars: it needs no key, and no colours but the clusters'."""
+    codes, levels = inputs.levels_of(column, _MOST_LEVELS)
+    counts = np.stack([np.bincount(codes[g.rows], minlength=len(levels)) for g in groups], axis=1)
+    shares = counts / counts.sum(axis=0)
+    colours = [marks.tint(g.colour, 0.04 + 0.6 * shares[:, [j]]) for j, g in enumerate(groups)]
+    level, cluster = np.indices(shares.shape).reshape(2, -1, order="F")
+    marks.bars(axes, cluster, level - 0.47, level + 0.47, np.concatenate(colours), thick=0.94)
+    for (i, j), share in np.ndenumerate(shares):
+        marks.cell_text(axes, j, i, words.percent(share), dark=False)
+    axes.spines[:].set_visible(False)
+    grid.ynames(axes, levels, room=0.9)
+
+
+@styled
+def response_tests(fit: Fit, *, responses: Names = None, clusters: Clusters = None) -> Plot:
+    """Kolmogorov–Smirnov p-values for each pair of clusters, at each visit of each response."""
+    groups = cluster_groups(fit, clusters, 6)
+    panel, pairs = fit.panel, _pairs(groups, len(groups))
+    names, note = inputs.choose("response", responses, panel.responses, 6, "responses")
+    if not pairs:
+        return nothing(ONLY_ONE)
+    tests = fit.cluster_tests()
+    keys = ["variable", "cluster_a", "cluster_b", "visit"]
+    p_values = tests[tests["kind"] == "response"].set_index(keys)["p_value"].to_dict()
+    shades = ListedColormap(colormaps["Blues"]([0.85, 0.55, 0.3, 0.06]))
+    spots = labels.every(panel.times, 18)
+
+    width = float(np.clip(1.5 + 0.6 * len(panel.times), 5.0, PAGE))
+    grid = Grid(len(names), 1, height=max(0.3, 0.17 * len(pairs)), width=width)
+    for name in names:
+        p = np.array([[p_values.get((name, *a, t), np.nan) for t in panel.times] for a in pairs])
+        last = name == names[-1]
+        axes = grid.panel(title=name, xlabel=panel.time_name if last else "")
+        step = np.where(np.isnan(p), np.nan, np.searchsorted(_P_STEPS, p, side="right"))
+        marks.heatmap(axes, step, shades, 0, len(_P_STEPS))
+        axes.hlines(np.arange(0.5, len(pairs) - 1), *axes.get_xlim(), colors="white", lw=1.5)
+        if len(panel.times) <= 40:
+            axes.vlines(np.arange(0.5, p.shape[1] - 1), *axes.get_ylim(), colors="white", lw=1.5)
+        grid.ynames(axes, [f"Clusters {a} and {b}" for a, b in pairs])
+        grid.xnames(axes, [labels.value_text(panel.times[t]) for t in spots], spots)
+    for j, text in enumerate([*(f"p < {p}" for p in _P_STEPS), f"p ≥ {_P_STEPS[-1]}"]):
+        grid.key(text, color=shades(j), linewidth=SMALL)
+    grid.note(DESCRIPTIVE, *(f"{g.name} are left out." for g in groups if g.pooled), note)
+    return grid.finish()
+
+
+@styled
+def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None) -> Plot:
+    """The probability of each cluster against each covariate, with 80% intervals."""
+    if inputs.model_of(fit) != "lsb":
+        return nothing("Only in the lsb model does membership depend on covariates.")
+    groups = cluster_groups(fit, clusters, 7)
+    if fit.partition().max() == 1:
+        return nothing(ONLY_ONE)
+    if len(fit.panel.membership) == 1:
+        return nothing("There are no membership covariates.")
+    table = fit.membership(points=inputs.CURVE_POINTS)
+    every = table["covariate"].unique()
+    names, note = inputs.choose("covariate", covariates, every, MOST_COVARIATES, "covariates")
+    single = [group for group in groups if not group.pooled]
+
+    grid = Grid.of(len(names), height=1.6 if len(names) > 2 else 2.0)
+    for place, name in enumerate(names):
+        label = "Probability of cluster" if place % grid.columns == 0 else ""
+        axes = grid.panel(xlabel=name, ylabel=label)
+        rows = table[table["covariate"] == name]
+        by_level = inputs.is_categorical(fit.panel.covariates[name])
+        for j, group in enumerate(single):
+            own = rows[rows["cluster"] == group.numbers[0]]
+            low, middle, high = (own[end].to_numpy(float) for end in ("lower80", "mean", "upper80"))
+            if by_level:
+                x = np.arange(len(own)) + 0.6 * ((j + 0.5) / len(single) - 0.5)
+                axes.vlines(x, low, high, color=group.colour, linewidth=1.3)
+                axes.plot(x, middle, **_look(group) | {"linestyle": "none"}, clip_on=False)
+            else:
+                x = own["value"].to_numpy(float)
+                marks.band(axes, x, low, high, group.colour, 0.15)
+                axes.plot(x, middle, **_look(group) | {"marker": ""})
+        if by_level:
+            axes.set_xlim(-0.5, len(own) - 0.5)
+            grid.xnames(axes, [labels.value_text(value) for value in own["value"]])
+        axes.set_ylim(0, 1)
+        if place % grid.columns:
+            ticks.unlabelled(axes.yaxis)
+    for group in single:
+        grid.key(group.name, **_look(group))
+    grid.note(*(f"{group.title} are left out." for group in groups if group.pooled), note)
+    return grid.finish()
+
+
+def _look(group: Group) -> dict:
+    index = group.numbers[0] - 1
+    marker = MARKERS[index % len(MARKERS)]
+    return {"color": group.colour, "linestyle": dash(index), "marker": marker, "markersize": 4.5}

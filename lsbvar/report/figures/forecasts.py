@@ -1,0 +1,216 @@
+"""Forecast bands against observed paths, and the predictive law of Φ."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from lsbvar.data.panel import Panel, Source
+from lsbvar.errors import InputError
+from lsbvar.report.figures import inputs, marks, ticks
+from lsbvar.report.figures.grid import Grid, nothing
+from lsbvar.report.figures.groups import cluster_groups
+from lsbvar.report.figures.inputs import Derived, Names
+from lsbvar.report.figures.style import BLUE, INK, Plot, colour, dash, styled
+
+if TYPE_CHECKING:
+    from lsbvar.result import Fit
+
+_SAMPLES = 1000
+_LEVELS = (0.025, 0.1, 0.5, 0.9, 0.975)
+_ACROSS = 4
+_BINS = 120
+
+
+@styled
+def forecasts(
+    fit: Fit,
+    new: Source | Panel | None = None,
+    *,
+    subjects: Sequence[object] | None = None,
+    given: int | None = None,
+    horizon: int | None = None,
+    derived: Derived = None,
+    responses: Names = None,
+) -> Plot:
+    """Forecast bands for a few fitted subjects, or for `new` ones, against their observed paths.
+
+    Each subject's first `given` visits (by default half of them) are used to forecast the rest.
+    With a `horizon` instead, all are used, to forecast that many visits past the last.
+    """
+    from lsbvar.posterior.forecast_inputs import new_panel
+
+    if given is not None and horizon is not None:
+        raise InputError("Give either given=, to check against later visits, or horizon=.")
+    panel = inputs.require_fit(fit).panel if new is None else new_panel(fit, new)
+    if subjects is None and new is None:
+        rows, note = _typical(fit), ""
+    else:
+        wanted = None if subjects is None else [str(s) for s in np.atleast_1d(np.array(subjects))]
+        ids = [str(subject) for subject in panel.subjects]
+        chosen, note = inputs.choose("subject", wanted, ids, 2 * _ACROSS, "subjects")
+        rows = [ids.index(subject) for subject in chosen]
+    rows = list(dict.fromkeys(rows))
+    shown = panel.subset(rows)
+    y, every = inputs.observed(shown, derived)
+    names, more = inputs.choose("response", responses, every, 4, "responses")
+
+    options = {"derived": derived, "samples": _SAMPLES}
+    if horizon is not None:
+        known, steps = shown.stop, np.full(len(rows), horizon)
+        source = {"subjects": list(shown.subjects)} if new is None else {"new": shown}
+        draws = fit.predict(horizon=horizon, **source, **options)
+    else:
+        early = _first_visits(shown, given)
+        known, steps = early.stop, shown.stop - early.stop
+        if not steps.any():
+            return nothing("No visit is left to check a forecast against. Give a horizon=.")
+        draws = fit.predict(early, horizon=int(steps.max()), **options)
+    ends = marks.quantiles(draws.values, _LEVELS)  # (level, subject, step, response)
+    x = inputs.visit_spots(shown)
+    ahead = known[:, None] + np.arange(steps.max(), dtype=float)
+    if inputs.has_numeric_times(shown):
+        ahead = draws["time"].values.astype(float)
+
+    member = fit.partition().to_numpy()
+    blocks = -(-len(rows) // _ACROSS)
+    columns = -(-len(rows) // blocks)
+    grid = Grid(blocks * len(names), columns, height=1.35)
+    for i, name in enumerate(names):
+        r = every.index(name)
+        reach = [ends[:, j, : steps[j], r].ravel() for j in range(len(rows))]
+        span = inputs.limits(np.concatenate([y[..., r].ravel(), *reach]))
+        for j, row in enumerate(rows):
+            block, column = divmod(j, columns)
+            last = i == len(names) - 1
+            title = f"{panel.id_name} {shown.subjects[j]}"
+            title += f" (cluster\N{NO-BREAK SPACE}{member[row]})" if new is None else ""
+            axes = grid.panel(
+                block * len(names) + i,
+                column,
+                title=title if i == 0 else "",
+                xlabel=panel.time_name if last else "",
+                ylabel=name if column == 0 else "",
+            )
+            # The bands open from the last value used, where it was observed.
+            at = np.r_[x[known[j] - 1], ahead[j, : steps[j]]]
+            fan = np.c_[np.full(len(_LEVELS), y[j, known[j] - 1, r]), ends[:, j, : steps[j], r]]
+            marks.band(axes, at, fan[0], fan[4], BLUE, 0.16)
+            marks.band(axes, at, fan[1], fan[3], BLUE, 0.25)
+            marks.line(axes, at, fan[2], color=BLUE)
+            size = 3.2 if len(x) <= 30 else 1.6
+            marks.line(axes, x[: known[j]], y[j, : known[j], r], color=INK, lw=0.7, **_used(size))
+            axes.plot(x[known[j] :], y[j, known[j] :, r], **_held_back(size))
+            axes.set_ylim(span)
+            inputs.time_axis(
+                grid, axes, shown, labelled=last, until=ahead.max() if horizon else None
+            )
+            if column:
+                ticks.unlabelled(axes.yaxis)
+    grid.key("Visits used", color=INK, lw=0.7, **_used(3.2))
+    if horizon is None:
+        grid.key("Later visits", **_held_back(3.2))
+    grid.key("Median forecast", color=BLUE)
+    grid.key("80% band", color=BLUE, alpha=0.37, linewidth=7)
+    grid.key("95% band", color=BLUE, alpha=0.16, linewidth=7)
+    grid.note(note, more)
+    return grid.finish()
+
+
+def _used(size: float) -> dict:
+    return {"marker": "o", "ms": size}
+
+
+def _held_back(size: float) -> dict:
+    return {"linestyle": "none", "marker": "o", "ms": size, "mfc": "white", "mec": INK, "mew": 0.7}
+
+
+def _typical(fit: Fit) -> list[int]:
+    """A well-observed subject from each of the largest clusters, not picked for how it fits."""
+    groups = [group for group in cluster_groups(fit, None, _ACROSS + 1) if not group.pooled]
+    seen = np.isfinite(fit.panel.y).sum(axis=(1, 2))
+    rng, rows = np.random.default_rng(0), []
+    for group in groups[:_ACROSS]:
+        shuffled = rng.permutation(group.rows)
+        fullest = shuffled[np.argsort(-seen[shuffled], kind="stable")]
+        rows += fullest[: max(1, 3 // len(groups))].tolist()
+    return rows
+
+
+def _first_visits(panel: Panel, given: int | None) -> Panel:
+    """`panel` as it stood after each subject's first `given` visits, its later `x` planned."""
+    visits = np.arange(len(panel.times))
+    observed = np.isfinite(panel.y).any(axis=2)
+    entry = observed.argmax(axis=1)
+    count = (panel.stop - entry + 1) // 2 if given is None else inputs.at_least_one("given", given)
+    kept = observed & (visits < (entry + count)[:, None])
+    stop = len(visits) - kept[:, ::-1].argmax(axis=1)
+    # All subjects are run on equally far. Steps past the schedule are never drawn.
+    subject, step = np.indices((len(stop), len(visits))).reshape(2, -1)
+    visit = stop[subject] + step
+    x = panel.x[subject, np.minimum(visit, visits[-1])]
+    return dataclasses.replace(
+        panel,
+        y=np.where(kept[:, :, None], panel.y, np.nan),
+        stop=stop,
+        planned=np.column_stack([subject, visit, x]),
+    )
+
+
+@styled
+def predictive_phi(
+    fit: Fit | xr.DataArray, new: Source | Panel | None = None, *, responses: Names = None
+) -> Plot:
+    """The predictive law of Φ: a density for each `new` subject, or one for the whole cohort.
+
+    `new` may be a DataFrame of baseline covariates alone, its index naming the rows. The array
+    that `fit.predict_phi` returns may be given in place of the fit.
+    """
+    pooled = new is None and not isinstance(fit, xr.DataArray)
+    if isinstance(fit, xr.DataArray):
+        draws = fit
+    elif new is None:
+        table = inputs.require_fit(fit).panel.covariates
+        draws = fit.predict_phi(table.iloc[marks.sample(len(table), 150)], samples=400)
+    else:
+        draws = inputs.require_fit(fit).predict_phi(new)
+    if draws.dims != ("sample", "subject", "response", "lagged"):
+        raise InputError("predictive_phi takes a fit, or the array that fit.predict_phi returns.")
+    every, ids = draws["response"].values.tolist(), draws["subject"].values
+    names, note = inputs.choose("response", responses, every, 4, "responses")
+    values = draws.values.reshape(-1, 1, len(every), len(every)) if pooled else draws.values[:, :8]
+
+    grid = Grid(len(names), len(names), height=1.5 if len(names) == 1 else 1.0)
+    for response in names:
+        for lagged in names:
+            label = "Density" if lagged == names[0] else ""
+            axes = grid.panel(xlabel=f"Previous {lagged} on {response}", ylabel=label)
+            entry = values[:, :, every.index(response), every.index(lagged)]
+            span = inputs.limits(marks.quantiles(entry, [0.01, 0.99]), 0.12)
+            for j, sample in enumerate(entry.T):
+                x, density = _density(sample, span)
+                marks.band(axes, x, 0 * x, density, colour(j), 0.2)
+                axes.plot(x, density, color=colour(j), linestyle=dash(j), linewidth=1.2)
+            axes.set_xlim(span)
+            axes.set_ylim(bottom=0)
+            ticks.fix(axes.yaxis, [])
+    if not pooled:
+        for j in range(values.shape[1]):
+            grid.key(ids[j], color=colour(j), linestyle=dash(j), linewidth=1.2)
+        if len(ids) > values.shape[1]:
+            grid.note(f"The first {values.shape[1]} of {len(ids):,} subjects are shown.")
+    grid.note(note)
+    return grid.finish()
+
+
+def _density(sample: np.ndarray, span: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """A lightly smoothed histogram. A usual kernel width would blur the atoms into one."""
+    counts, edges = np.histogram(sample, _BINS, span)
+    width = float(np.clip(12 / len(sample) ** 0.25, 1.0, 4.0))
+    kernel = np.exp(-0.5 * (np.arange(-12, 13) / width) ** 2)
+    smooth = np.convolve(counts, kernel / kernel.sum(), mode="same")
+    return (edges[:-1] + edges[1:]) / 2, smooth / (len(sample) * (edges[1] - edges[0]))

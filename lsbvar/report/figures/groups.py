@@ -1,0 +1,65 @@
+"""Which clusters a figure shows, and what it calls them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from lsbvar.report.figures import inputs
+from lsbvar.report.figures.style import GREY, colour
+
+if TYPE_CHECKING:
+    from lsbvar.result import Fit
+
+Clusters = Sequence[int] | int | None
+
+
+class Group(NamedTuple):
+    """One cluster, or the small ones taken together."""
+
+    numbers: tuple[int, ...]
+    rows: np.ndarray  # its subjects' positions in the panel
+
+    @property
+    def pooled(self) -> bool:
+        return len(self.numbers) > 1
+
+    @property
+    def short(self) -> str:
+        return f"{self.numbers[0]}–{self.numbers[-1]}" if self.pooled else str(self.numbers[0])
+
+    @property
+    def name(self) -> str:
+        return f"Cluster{'s' * self.pooled} {self.short}"
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{len(self.rows):,})"
+
+    @property
+    def colour(self) -> str:
+        return GREY if self.pooled else colour(self.numbers[0] - 1)
+
+
+def cluster_groups(
+    fit: Fit, clusters: Clusters, most: int, *, pool_small: bool = True
+) -> list[Group]:
+    """The `clusters` asked for; else the largest, one by one, and the rest as one group.
+
+    A cluster under 5% of the subjects counts among the rest, unless that would leave fewer than
+    three on their own.
+    """
+    from lsbvar.posterior.partition import is_large
+
+    member = inputs.require_fit(fit).partition().to_numpy()
+    sizes = np.bincount(member)[1:]
+    numbers = list(range(1, len(sizes) + 1))
+    if clusters is not None:
+        parts = [(n,) for n in inputs.choose("cluster", clusters, numbers, most, "clusters")[0]]
+    else:
+        alone = max(3, int(is_large(sizes, len(member)).sum())) if pool_small else len(sizes)
+        alone = min(alone, most - 1)
+        parts = [*((n,) for n in numbers[:alone]), tuple(numbers[alone:])]
+    return [Group(part, np.flatnonzero(np.isin(member, part))) for part in parts if part]
