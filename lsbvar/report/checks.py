@@ -6,7 +6,6 @@ correct model are independent standard normals, so every check has a known right
 
 from __future__ import annotations
 
-import weakref
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,16 +13,16 @@ import numpy as np
 
 from lsbvar.data.panel import Panel
 from lsbvar.posterior.forecast_inputs import Sample, histories
-from lsbvar.posterior.forecast_kernels import Draws
+from lsbvar.posterior.forecast_kernels import Draws, Histories
+from lsbvar.report.shared import once
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
 
 DRAWS = 100
-_MOST_VALUES = 40_000  # responses checked: past this, a random set of subjects stands for all
+_THIN = 5  # residuals need fewer draws: they vary far less between draws than between subjects
+_MOST_VALUES = 30_000  # responses checked: past this, a random set of subjects stands for all
 _LEAST_SUBJECTS = 200
-
-_DONE: weakref.WeakKeyDictionary[Fit, Checks] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -35,24 +34,20 @@ class Checks:
     simulated: np.ndarray
 
 
+@once
 def check_fit(fit: Fit) -> Checks:
-    """The checks of `fit`, worked out once for its figures and its verdict."""
-    if fit not in _DONE:
-        rng = np.random.default_rng(0)
-        count = len(fit.panel.subjects)
-        most = max(_LEAST_SUBJECTS, int(_MOST_VALUES * count / np.isfinite(fit.panel.y).sum()))
-        rows = np.sort(rng.choice(count, min(count, most), replace=False))
-        panel, sample = fit.panel.subset(rows), Sample.of(fit, DRAWS)
-        draws, known = sample.parameters(), histories(panel, sample.posterior)
-        atoms = draws.atoms[np.arange(DRAWS)[:, None], sample.read("allocation", rows)]
-        Phi = np.einsum("siabr,ir->siab", atoms, known.v)
-        with np.errstate(all="ignore"):  # an explosive Φ may overflow after a subject has left
-            _DONE[fit] = Checks(
-                panel,
-                _residuals(panel, draws, Phi, known.first, known.lag_mean, known.lag_cov),
-                _simulate(panel, draws, Phi, known.first, known.lag_mean, known.lag_cov, rng),
-            )
-    return _DONE[fit]
+    rng = np.random.default_rng(0)
+    count = len(fit.panel.subjects)
+    most = max(_LEAST_SUBJECTS, int(_MOST_VALUES * count / np.isfinite(fit.panel.y).sum()))
+    rows = np.sort(rng.choice(count, min(count, most), replace=False))
+    panel, sample = fit.panel.subset(rows), Sample.of(fit, DRAWS)
+    draws, known = sample.parameters(), histories(panel, sample.posterior)
+    atoms = draws.atoms[np.arange(DRAWS)[:, None], sample.read("allocation", rows)]
+    Phi = np.einsum("siabr,ir->siab", atoms, known.v)
+    with np.errstate(all="ignore"):  # an explosive Φ may overflow after a subject has left
+        few = Draws(*(array[::_THIN] for array in draws))
+        residuals = _residuals(panel, few, Phi[::_THIN], known)
+        return Checks(panel, residuals, _simulate(panel, draws, Phi, known, rng))
 
 
 def _drift(panel: Panel, draws: Draws, visit: int) -> np.ndarray:
@@ -64,16 +59,14 @@ def _residuals(
     panel: Panel,
     draws: Draws,
     Phi: np.ndarray,
-    first: np.ndarray,
-    lag_mean: np.ndarray,
-    lag_cov: np.ndarray,
+    known: Histories,
 ) -> np.ndarray:
     """(y − E[y | earlier visits]) / sd, by a Kalman filter, so that a gap before y is no bar."""
     result = np.full((len(Phi), *panel.y.shape), np.nan)
-    mean = np.broadcast_to(lag_mean, Phi.shape[:3]).copy()
-    cov = np.broadcast_to(lag_cov, Phi.shape).copy()
+    mean = np.broadcast_to(known.lag_mean, Phi.shape[:3]).copy()
+    cov = np.broadcast_to(known.lag_cov, Phi.shape).copy()
     for t in range(panel.y.shape[1]):
-        now = np.flatnonzero((first <= t) & (t < panel.stop))
+        now = np.flatnonzero((known.first <= t) & (t < panel.stop))
         y, own = panel.y[now, t], Phi[:, now]
         m = np.einsum("siab,sib->sia", own, mean[:, now]) + _drift(panel, draws, t)[:, now]
         c = np.broadcast_to(draws.Sigma[:, None], own.shape).copy()
@@ -97,22 +90,20 @@ def _simulate(
     panel: Panel,
     draws: Draws,
     Phi: np.ndarray,
-    first: np.ndarray,
-    lag_mean: np.ndarray,
-    lag_cov: np.ndarray,
+    known: Histories,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Run every subject on from its first visit, and keep the values that were measured."""
     # Factored as a correlation, since responses may differ in scale by many orders.
-    sd = np.sqrt(np.einsum("iaa->ia", lag_cov))
+    sd = np.sqrt(np.einsum("iaa->ia", known.lag_cov))
     safe = np.where(sd > 0, sd, 1.0)
-    values, vectors = np.linalg.eigh(lag_cov / safe[:, :, None] / safe[:, None, :])
+    values, vectors = np.linalg.eigh(known.lag_cov / safe[:, :, None] / safe[:, None, :])
     root = sd[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-    state = lag_mean + np.einsum("iab,sib->sia", root, rng.standard_normal(Phi.shape[:3]))
+    state = known.lag_mean + np.einsum("iab,sib->sia", root, rng.standard_normal(Phi.shape[:3]))
     result = np.empty((len(Phi), *panel.y.shape))
     for t in range(panel.y.shape[1]):
         noise = rng.standard_normal(state.shape) @ draws.root.swapaxes(1, 2)
         step = np.einsum("siab,sib->sia", Phi, state) + _drift(panel, draws, t) + noise
-        result[:, :, t] = state = np.where((first <= t)[:, None], step, state)
+        result[:, :, t] = state = np.where((known.first <= t)[:, None], step, state)
     result[:, np.isnan(panel.y)] = np.nan
     return result

@@ -12,6 +12,7 @@ from lsbvar.report.figures.inputs import Derived, visit_name
 from lsbvar.report.figures.labels import value_text
 from lsbvar.report.figures.marks import BOXES
 from lsbvar.report.page import Page
+from lsbvar.text import counted
 
 _MOST_RESPONSES = 4  # that get a figure of their own against the covariates
 
@@ -77,8 +78,8 @@ def _covariates(page: Page, panel: Panel) -> None:
 
 def overview(panel: Panel) -> str:
     return (
-        f"{words.count(len(panel.subjects), 'subject')}, up to "
-        f"{words.count(len(panel.times), 'visit')} from {visit_name(panel, 0)} to "
+        f"{counted(len(panel.subjects), 'subject')}, up to "
+        f"{counted(len(panel.times), 'visit')} from {visit_name(panel, 0)} to "
         f"{value_text(panel.times[-1])}."
     )
 
@@ -101,7 +102,7 @@ def describe_data(page: Page, panel: Panel, *, always_plot: bool = True) -> None
         return
     dropped = panel.dropped.iloc[:, :2].to_numpy(object)
     page.table(
-        f"{words.count(len(dropped), 'subject')} dropped",
+        f"{counted(len(dropped), 'subject')} dropped",
         "They take no part in any figure or estimate. In Python, panel.dropped lists them.",
         pd.DataFrame(dropped, columns=[panel.id_name, "Reason"]),
     )

@@ -41,8 +41,21 @@ def p_value(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.095 else f"{p:.2f}"
 
 
-def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}" + "s" * (n != 1)
+def level(value: object) -> str:
+    """A covariate's value: a level as it is, a number without needless digits."""
+    if not isinstance(value, float):
+        return str(value)
+    text = f"{value:.0f}".replace("-", "−") if 1000 <= abs(value) < 1e4 else number(value)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def change(first: float, last: float) -> str:
+    """Two values to the same decimals: three digits, and more if they would look alike."""
+    step = min(max(abs(first), abs(last)) / 100, abs(last - first) or math.inf)
+    if not 1e-7 < step < math.inf:
+        return f"{number(first)} to {number(last)}"
+    decimals = max(0, -math.floor(math.log10(step)), int(step < 2))
+    return f"{first:z,.{decimals}f} to {last:z,.{decimals}f}".replace("-", "−")
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from lsbvar.report import words
+from lsbvar.report import shared, words
 from lsbvar.report.figures import inputs, labels, marks, ticks
 from lsbvar.report.figures.grid import PAGE, Grid, nothing
 from lsbvar.report.figures.groups import Clusters, Group, cluster_groups
@@ -25,6 +25,7 @@ MOST_COVARIATES = 12
 ONLY_ONE = "There is one cluster, so nothing to compare."
 DESCRIPTIVE = "The tests are descriptive: the clusters were found from the same data."
 _MOST_LEVELS = 8
+_CURVE_POINTS = 15
 _P_STEPS = (0.001, 0.01, 0.05)
 
 
@@ -38,7 +39,7 @@ def covariates_by_cluster(fit: Fit, *, covariates: Names = None, clusters: Clust
         return nothing("There are no baseline covariates.")
     if fit.partition().max() == 1:
         return nothing(ONLY_ONE)
-    tests = fit.cluster_tests()
+    tests = shared.cluster_tests(fit)
     tests = tests[tests["kind"] != "response"].set_index(["variable", "cluster_a", "cluster_b"])
     p_values = tests["p_value"].to_dict()
     pairs = _pairs(groups, 3)
@@ -94,7 +95,7 @@ def response_tests(fit: Fit, *, responses: Names = None, clusters: Clusters = No
     names, note = inputs.choose("response", responses, panel.responses, 6, "responses")
     if not pairs:
         return nothing(ONLY_ONE)
-    tests = fit.cluster_tests()
+    tests = shared.cluster_tests(fit)
     keys = ["variable", "cluster_a", "cluster_b", "visit"]
     p_values = tests[tests["kind"] == "response"].set_index(keys)["p_value"].to_dict()
     shades = ListedColormap(colormaps["Blues"]([0.85, 0.55, 0.3, 0.06]))
@@ -129,7 +130,7 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
         return nothing(ONLY_ONE)
     if len(fit.panel.membership) == 1:
         return nothing("There are no membership covariates.")
-    table = fit.membership(points=inputs.CURVE_POINTS)
+    table = fit.membership(points=_CURVE_POINTS)
     every = table["covariate"].unique()
     names, note = inputs.choose("covariate", covariates, every, MOST_COVARIATES, "covariates")
     single = [group for group in groups if not group.pooled]

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from lsbvar.result import Fit
 
 MOST_RESPONSES = 9
-_RESIDUAL_DRAWS = 20  # a residual varies far less between draws than between subjects
 
 
 @styled
@@ -28,7 +27,7 @@ def residuals(fit: Fit, *, responses: Names = None) -> Plot:
     panel = checks.panel
     names, note = inputs.choose("response", responses, panel.responses, MOST_RESPONSES, "responses")
     x = inputs.visit_spots(panel)
-    pooled = checks.residuals[:: len(checks.residuals) // _RESIDUAL_DRAWS]
+    pooled = checks.residuals
     levels = [0.025, 0.25, 0.5, 0.75, 0.975]
     ends = marks.quantiles(pooled.reshape(-1, *pooled.shape[2:]), levels)
     expected = [NormalDist().inv_cdf(level) for level in levels]

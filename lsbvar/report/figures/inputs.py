@@ -22,8 +22,6 @@ Derived = Mapping[str, str] | None
 Names = Sequence[str] | str | None
 T = TypeVar("T")
 
-CURVE_POINTS = 15  # along a covariate, for the probability of each cluster
-
 
 def panel_of(data: Panel | Fit) -> Panel:
     """The panel itself, or the one that a fit was made to."""

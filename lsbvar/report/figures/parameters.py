@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.errors import InputError
+from lsbvar.report import shared
 from lsbvar.report.figures import inputs, marks
 from lsbvar.report.figures.grid import PAGE, Grid, nothing
 from lsbvar.report.figures.groups import Clusters, cluster_groups
@@ -30,7 +31,9 @@ def cluster_dynamics(fit: Fit, *, responses: Names = None, clusters: Clusters = 
     single = [group for group in groups if not group.pooled]
     every = fit.panel.responses
     names, note = inputs.choose("response", responses, every, MOST_RESPONSES, "responses")
-    table = fit.cluster_dynamics().set_index(["response", "lagged", "cluster"])[ENDS].sort_index()
+    table = (
+        shared.cluster_dynamics(fit).set_index(["response", "lagged", "cluster"])[ENDS].sort_index()
+    )
 
     grid = Grid(len(names), len(names), height=0.2 + 0.17 * len(single))
     for response in names:
@@ -51,7 +54,7 @@ def coefficients(fit: Fit, *, responses: Names = None, intercept: bool = False) 
     """B and Γ, with 80% and 95% intervals. The `intercept` would dwarf the rest, so is optional."""
     every = inputs.require_fit(fit).panel.responses
     names, note = inputs.choose("response", responses, every, MOST_RESPONSES, "responses")
-    table = fit.coefficients()
+    table = shared.coefficients(fit)
     if not intercept:
         table = table[(table["matrix"] != "Gamma") | (table["covariate"] != fit.panel.baseline[0])]
     if table.empty:
