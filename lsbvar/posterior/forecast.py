@@ -253,7 +253,7 @@ def _anyone(
     fitted = fit.panel
     if not isinstance(new, pd.DataFrame) or _mentions_visits(new, fitted):
         return _with_visits(fit, new, sample, wanted)[1]
-    ids = pd.Index(new[fitted.id_name] if fitted.id_name in new else new.index)
+    ids = pd.Index(new.get(fitted.id_name, new.index))
     if ids.empty or ids.has_duplicates:
         raise InputError("A table of covariates alone needs exactly one row for each subject.")
     rows = _positions(ids.to_numpy(), wanted)

@@ -10,12 +10,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from lsbvar.jit import compiled
 
 _LOG_2PI = math.log(2 * math.pi)
 # A term this many nats below the largest is lost in the rounding of their sum: e⁻⁴⁰ < 2⁻⁵³.
 _NEGLIGIBLE = 40.0
+
+# Helpers allocate nothing, and counting references to their arrays would cost more than they do.
+_helper = register_jitable(_nrt=False, error_model="numpy")
 
 
 class Draws(NamedTuple):
@@ -148,7 +152,7 @@ def run_ahead(
                     path[i, s, t, a] = mean[a]
 
 
-@compiled
+@_helper
 def _filter(
     y: np.ndarray,
     drift: np.ndarray,
@@ -215,7 +219,7 @@ def _filter(
     return total
 
 
-@compiled
+@_helper
 def _observe(a: int, value: float, mean: np.ndarray, cov: np.ndarray, update: bool) -> None:
     """Fix entry `a` of N(mean, cov) at `value` and, if `update`, condition the others on it."""
     k = len(mean)
@@ -231,7 +235,7 @@ def _observe(a: int, value: float, mean: np.ndarray, cov: np.ndarray, update: bo
         cov[a, b] = cov[b, a] = 0.0
 
 
-@compiled
+@_helper
 def _restart(
     lag_mean: np.ndarray, lag_cov: np.ndarray, i: int, mean: np.ndarray, cov: np.ndarray
 ) -> None:
@@ -241,7 +245,7 @@ def _restart(
             cov[a, b] = lag_cov[i, a, b]
 
 
-@compiled
+@_helper
 def _atom(atoms: np.ndarray, s: int, h: int, v: np.ndarray, i: int, Phi: np.ndarray) -> None:
     for a in range(len(Phi)):
         for b in range(len(Phi)):
@@ -251,7 +255,7 @@ def _atom(atoms: np.ndarray, s: int, h: int, v: np.ndarray, i: int, Phi: np.ndar
             Phi[a, b] = entry
 
 
-@compiled
+@_helper
 def _drift(
     B: np.ndarray,
     Gamma: np.ndarray,
@@ -272,7 +276,7 @@ def _drift(
                 drift[t, a] += B[a, j] * x[t, j]
 
 
-@compiled
+@_helper
 def _peak_densities(whiten: np.ndarray, peak: np.ndarray) -> None:
     """The largest log density of each entry given the others, then that of a whole visit."""
     k = len(whiten)
@@ -285,7 +289,7 @@ def _peak_densities(whiten: np.ndarray, peak: np.ndarray) -> None:
         peak[k] += math.log(whiten[a, a]) - 0.5 * _LOG_2PI
 
 
-@compiled
+@_helper
 def _ceilings(y: np.ndarray, peak: np.ndarray, begin: int, end: int, ceiling: np.ndarray) -> None:
     """ceiling[t] bounds the log density of visits t onwards, whatever the atom."""
     k = y.shape[1]
