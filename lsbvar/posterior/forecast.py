@@ -20,7 +20,7 @@ from lsbvar.errors import InputError
 from lsbvar.posterior import forecast_inputs as inputs
 from lsbvar.posterior.expression import derive, parse_all
 from lsbvar.posterior.forecast_bands import LEVELS, band_columns, band_table, bands, warn_undefined
-from lsbvar.posterior.forecast_kernels import Draws, Histories, run_ahead
+from lsbvar.posterior.forecast_kernels import Histories, Parameters, run_ahead
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
@@ -101,8 +101,15 @@ def forecast_table(
     return pd.concat(parts, ignore_index=True)
 
 
-def classify(fit: Fit, new: Source | Panel, *, samples: int | None = None) -> pd.DataFrame:
-    """The probability that each new subject belongs to each cluster of `fit.partition()`.
+def classify(
+    fit: Fit,
+    new: Source | Panel,
+    *,
+    samples: int | None = None,
+    loss: str = "binder",
+    merge_twins: bool = True,
+) -> pd.DataFrame:
+    """The probability that each new subject belongs to each cluster of `fit.partition`.
 
     The last column, "other", is the chance of dynamics that none of those clusters has. `new` may
     also be a DataFrame of baseline covariates alone, a row for each subject.
@@ -114,7 +121,8 @@ def classify(fit: Fit, new: Source | Panel, *, samples: int | None = None) -> pd
     sample = inputs.Sample.of(fit, samples)
     ids, known, _ = _anyone(fit, new, sample, None)
     draws = sample.parameters()
-    shares = fit.clustering().shares(sample.index)
+    clustering = fit.clustering(loss, merge_twins)
+    shares = clustering.shares(sample.index)
     S, H, width = shares.shape
     table = np.empty((len(ids), width))
     for rows, block in inputs.blocks(known, S * H):
@@ -123,7 +131,7 @@ def classify(fit: Fit, new: Source | Panel, *, samples: int | None = None) -> pd
     return pd.DataFrame(
         table,
         index=pd.Index(ids, name=fit.panel.id_name),
-        columns=pd.Index([*range(1, width), "other"], name="cluster"),
+        columns=pd.Index(clustering.names, name="cluster"),
     )
 
 
@@ -215,7 +223,7 @@ def _generators(seed: int) -> list[np.random.Generator]:
 
 
 def _components(
-    draws: Draws, who: _Subjects, rng: np.random.Generator, per_draw: int
+    draws: Parameters, who: _Subjects, rng: np.random.Generator, per_draw: int
 ) -> Iterator[tuple[slice, Histories, np.ndarray]]:
     """Blocks of subjects with their components (S, n), sized for `per_draw` more numbers each."""
     S, H = draws.atoms.shape[:2]
@@ -237,13 +245,8 @@ def _with_visits(
     rows = _positions(panel.subjects, wanted)
     if wanted is not None:
         panel = panel.subset(rows)
-    own = None
-    if new is None:
-        own = sample.read("allocation", rows)
-        # The kernel indexes by these labels, unchecked.
-        if own.min() < 0 or own.max() >= sample.posterior.sizes["component"]:
-            raise InputError("The run is damaged: an allocation names no component.")
-    return panel, _Subjects(panel.subjects, inputs.histories(panel, sample.posterior), own)
+    own = sample.allocation(rows) if new is None else None
+    return panel, _Subjects(panel.subjects, inputs.histories(panel, sample.run.model), own)
 
 
 def _anyone(
@@ -257,7 +260,7 @@ def _anyone(
     if ids.empty or ids.has_duplicates:
         raise InputError("A table of covariates alone needs exactly one row for each subject.")
     rows = _positions(ids.to_numpy(), wanted)
-    known = inputs.without_visits(fitted, new.iloc[rows], sample.posterior)
+    known = inputs.without_visits(fitted, new.iloc[rows], sample.run.model)
     return _Subjects(ids.to_numpy()[rows], known, None)
 
 

@@ -22,7 +22,7 @@ _NEGLIGIBLE = 40.0
 _helper = register_jitable(_nrt=False, error_model="numpy")
 
 
-class Draws(NamedTuple):
+class Parameters(NamedTuple):
     """S posterior draws, in one form for all four models."""
 
     atoms: np.ndarray  # (S, H, k, k, r): Φ_i = atoms[c_i] @ v_i
@@ -50,7 +50,7 @@ class Histories(NamedTuple):
 
 @compiled
 def weigh_components(
-    draws: Draws, histories: Histories, probability: np.ndarray, evidence: np.ndarray
+    draws: Parameters, histories: Histories, probability: np.ndarray, evidence: np.ndarray
 ) -> None:
     """Fill `probability` (S, n, H) ∝ w_h p(observed y | Φ_h), and its log sum `evidence` (S, n).
 
@@ -106,7 +106,11 @@ def weigh_components(
 
 @compiled
 def run_ahead(
-    draws: Draws, histories: Histories, component: np.ndarray, ahead: np.ndarray, path: np.ndarray
+    draws: Parameters,
+    histories: Histories,
+    component: np.ndarray,
+    ahead: np.ndarray,
+    path: np.ndarray,
 ) -> None:
     """Turn the standard normals in `path` (n, S, 1 + horizon, k) into trajectories.
 

@@ -23,7 +23,7 @@ def log_score(fit: Fit, new: Source | Panel, *, samples: int | None = None) -> p
     """
     sample = inputs.Sample.of(fit, samples)
     panel = inputs.new_panel(fit, new)
-    known = inputs.histories(panel, sample.posterior)
+    known = inputs.histories(panel, sample.run.model)
     draws = sample.parameters()
     S, H = draws.atoms.shape[:2]
     score = np.empty(len(panel.subjects))

@@ -1,7 +1,5 @@
 """Made-up runs, and the dense Gaussian algebra that their forecasts must equal."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,6 +7,7 @@ from scipy.special import expit, logsumexp
 from scipy.stats import multivariate_normal
 
 from lsbvar.data import read_panel
+from lsbvar.result import Fit
 
 VISITS = 6
 RESPONSES = ["a", "b", "c"]
@@ -46,7 +45,7 @@ def gappy_panel(first_visit="condition", k=3, table=None, **options):
 
 
 def made_up_fit(panel, model="lsb", chains=1, draws=1, components=4, spread=0.12, seed=1):
-    """Just what forecasts need of a fit, with parameters drawn at random."""
+    """A fit whose parameters are drawn at random."""
     rng = np.random.default_rng(seed)
     (n, _, k), p, q, m = panel.y.shape, panel.x.shape[2], panel.z.shape[1], panel.w.shape[1]
     H = 1 if model == "parametric" else components
@@ -71,7 +70,9 @@ def made_up_fit(panel, model="lsb", chains=1, draws=1, components=4, spread=0.12
         {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()},
         coords={"chain": np.arange(chains), "draw": np.arange(draws)},
     )
-    return SimpleNamespace(tree=xr.DataTree.from_dict({"posterior": posterior}), panel=panel)
+    observed, constant = panel.to_datasets()
+    groups = {"posterior": posterior, "observed_data": observed, "constant_data": constant}
+    return Fit(xr.DataTree.from_dict({"/": xr.Dataset(attrs={"model": model}), **groups}))
 
 
 def one_draw(fit, chain=0, draw=0):

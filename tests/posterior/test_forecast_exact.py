@@ -23,7 +23,7 @@ MODES = ["condition", "zero"]
 
 def kernel_inputs(fit):
     sample = inputs.Sample.of(fit)
-    return sample.parameters(), inputs.histories(fit.panel, sample.posterior)
+    return sample.parameters(), inputs.histories(fit.panel, fit.draws.model)
 
 
 @pytest.mark.parametrize("k", [1, 3])
@@ -78,8 +78,8 @@ def test_trajectories_have_exactly_the_conditional_moments(model, first_visit, k
     n, width = len(panel.subjects), (1 + horizon) * k
     sample = inputs.Sample.of(fit, 1 + width)
     path = np.tile(np.eye(1 + width, width, k=-1).reshape(-1, 1 + horizon, k), (n, 1, 1, 1))
-    component = sample.read("allocation").astype(np.int64)
-    known = inputs.histories(panel, sample.posterior)
+    component = inputs.plain(sample.allocation(np.arange(n)), np.int64)
+    known = inputs.histories(panel, model)
     run_ahead(sample.parameters(), known, component, inputs.plain(panel.future(horizon)[0]), path)
     for i in range(n):
         _, mean, cov = dense_law(panel, i, one_draw(fit), component[0, i], horizon)

@@ -1,0 +1,70 @@
+"""What the study fixes: its prior, its forecasting tasks, and the settings of its fits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from lsbvar.checks import require_count
+from lsbvar.errors import unknown
+from lsbvar.model.prior import Prior
+from lsbvar.model.problem import MAX_COMPONENTS, SWEEPS
+
+#: The paper's names for its scenarios, by the name that `simulate` takes.
+SCENARIOS = {"1": "I", "2": "II", "3": "III"}
+ORACLE = "oracle"
+
+PRIOR = Prior(
+    phi_mean=0.0,
+    phi_strength=0.1,
+    V_scale=1.0,
+    V_df=11,
+    Sigma_scale=5.0,
+    Sigma_df=5,
+    B_var=1.0,
+    Gamma_var=1.0,
+    alpha_mean=0.0,
+    alpha_var=1.0,
+    dp_mass=1.0,
+    Omega_var=1.0,
+)
+
+#: The visits that are known of a new subject (OOS), and of a fitted one that is cut short (INS).
+KNOWN_VISITS = {"oos": 1, "ins": 5}
+BAND = 0.95
+#: The covariates at which the predictive law of Φ is shown.
+PHI_POINTS = ((-3, 0), (3, 0), (0, 0))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that a replicate's result depends on, besides its scenario, model and number."""
+
+    subjects: int = 300
+    components: int = 25
+    sweep: str = "full"
+    chains: int = 2
+    warmup: int = 1000
+    draws: int = 500
+    thin: int = 2
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if self.sweep not in SWEEPS:
+            raise unknown("sweep", self.sweep, SWEEPS)
+        limits = {
+            "subjects": (15, 100_000),
+            "components": (1, MAX_COMPONENTS),
+            "chains": (1, None),
+            "warmup": (0, None),
+            "draws": (1, None),
+            "thin": (1, None),
+            "seed": (0, None),
+        }
+        for name, (least, most) in limits.items():
+            count = require_count(name, getattr(self, name), least=least, most=most)
+            object.__setattr__(self, name, count)
+
+    @property
+    def cut_subjects(self) -> int:
+        """How many of the fitted subjects lose their later visits: 100 of the paper's 300."""
+        return self.subjects // 3
