@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-import pandas as pd
-
-from lsbvar.data.first_visit import first_visit_prior
+from lsbvar.data.build import build_panel
+from lsbvar.data.notes import Notes
+from lsbvar.data.options import check_options
 from lsbvar.data.panel import Panel, Source
 
 
@@ -28,7 +27,7 @@ def read_panel(
     standardize: bool = True,
     categorical: Sequence[str] | None = None,
     reference: Mapping[str, str] | None = None,
-    missing: Sequence[float | str] | None = None,
+    missing: Sequence[float | str] | Mapping[str, Sequence[float | str]] | None = None,
     not_missing: Sequence[str] | None = None,
     baseline_changes: str = "error",
     baseline_path: Source | None = None,
@@ -43,49 +42,44 @@ def read_panel(
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> Panel:
-    """Read a cohort from a file or a DataFrame."""
-    table = path if isinstance(path, pd.DataFrame) else pd.read_csv(path)
-    responses, baseline = list(responses), list(baseline or [])
-    membership = baseline if membership is None else list(membership)
-    names = list(dict.fromkeys(baseline + membership))
-    times = np.array(sorted(table[time].unique()) if visits is None else visits, dtype=float)
-    table = table[table[time].isin(times)].dropna(subset=responses, how="all").dropna(subset=names)
-    table = table[table.groupby(id)[id].transform("size") > 1]
-    row, subjects = pd.factorize(table[id], sort=True)
-    subjects = np.asarray(subjects)
-    visit = np.searchsorted(times, table[time])
-    y = np.full((len(subjects), len(times), len(responses)), np.nan)
-    y[row, visit] = table[responses]
-    x = np.zeros((*y.shape[:2], len(varying or [])))
-    x[row, visit] = table[list(varying or [])]
-    if trend:
-        f = {"sqrt": np.sqrt, "log": np.log, "linear": np.abs}[trend]
-        x = np.dstack([np.tile(f(np.arange(1.0, len(times) + 1)), (len(y), 1)), x])
-    covariates = table.groupby(id)[names].first()
-    levels, columns = {}, {}
-    for name in names:
-        values = covariates[name]
-        if values.dtype.kind in "if" and name not in (categorical or []):
-            covariates[name] = values.astype(float)
-            centre, scale = (values.mean(), values.std()) if standardize else (0.0, 1.0)
-            columns[name] = {name: {"column": name, "centre": centre, "scale": scale}}
-        else:
-            covariates[name] = values.astype(str).astype("category")
-            levels[name] = list(covariates[name].cat.categories)
-            columns[name] = {f"{name}[{v}]": {"column": name, "level": v} for v in levels[name][1:]}
-    coding = {"levels": levels, "trend": trend, "options": {}}
-    for key, used in (("baseline", baseline), ("membership", membership)):
-        coding[key] = {"Intercept": []} | {c: [p] for n in used for c, p in columns[n].items()}
-    from lsbvar.data.design import evaluate
+    """Read a cohort from a file or a DataFrame, and put it on a schedule of visits.
 
-    seen = ~np.isnan(y).all(axis=2)
-    return Panel(
-        subjects, times, tuple(responses),
-        (*([f"{trend}(visit)"] if trend else []), *(varying or [])),
-        tuple(coding["baseline"]), tuple(coding["membership"]), id, time, y, x,
-        evaluate(coding["baseline"], covariates), evaluate(coding["membership"], covariates),
-        first_visit, seen.argmax(axis=1) * (first_visit == "condition"),
-        len(times) - seen[:, ::-1].argmax(axis=1), *first_visit_prior(y), covariates,
-        pd.DataFrame(columns=["id", "reason"], dtype=object), (), coding,
-        np.full(len(y), np.nan), np.empty((0, 2 + x.shape[2])),
-    )  # fmt: skip
+    Bad or ambiguous input raises `InputError`. Doubtful input raises `LsbvarWarning`, and
+    `Panel.describe()` tells all that was done.
+
+    Args:
+        path: Delimited text, Excel, Parquet, Stata, SPSS or SAS; or a DataFrame.
+        id: The column of subject ids.
+        time: The column of visit times: numbers, dates or labels. Optional if `wide`.
+        responses: Columns, or arithmetic on them such as "log(income)".
+        baseline: Covariates fixed for a subject: columns, or a formula such as "sex * age".
+        trend: "linear", "sqrt" or "log" of the visit number, as a time-varying covariate.
+        varying: Time-varying covariates: columns, or a formula.
+        membership: Covariates of the cluster weights. By default, the baseline ones.
+        visits: The schedule, as times or as labels in order. By default, the times in the data.
+        step: The schedule, as the spacing of its visits.
+        tolerance: How far a row may be from its visit. By default, a third of the way to the next.
+        first_visit: "condition" takes it as given; "zero" models it, after a visit of zeros.
+        standardize: Whether numeric baseline and membership covariates get mean 0 and sd 1.
+        categorical: Covariates whose numbers are codes for categories.
+        reference: The reference level of some covariates. By default, the first in natural order.
+        missing: More codes for a missing value: a list, or lists by column.
+        not_missing: Text such as "NA" that is a real level or id.
+        baseline_changes: If a baseline covariate changes in a subject: "error", or "first".
+        baseline_path: A second table, with the ids and baseline covariates.
+        baseline_sheet: Its sheet; without `baseline_path`, a sheet of the first workbook.
+        wide: Whether each subject has one row, with columns such as height_6m.
+        birth_date: The column that dates are measured from. By default, each subject's first.
+        time_unit: For dates: "days" (the default), "weeks", "months", "years", "hours", "minutes".
+        date_format: The `strptime` form of the dates, such as "%d/%m/%Y".
+        sheet: The name of a workbook's sheet. By default, the one with the columns.
+        header_row: The row of the column names, from 1. By default, the one that has them.
+        encoding: Of a text file that is not Unicode, such as "cp1250".
+        delimiter: Of a text file. By default, the one that shows the column names.
+        decimal: "." or ",". By default, the one that the numbers prove.
+    """
+    options = check_options(locals())
+    notes = Notes()
+    panel = build_panel(options, notes)
+    notes.emit(stacklevel=1)
+    return panel
