@@ -85,9 +85,11 @@ def _per(panel: Panel, matrix: str, position: int, scale: float) -> str:
         return "intercept"
     column = (panel.varying if matrix == "B" else panel.baseline)[position]
     parts = panel.coding.get("varying" if matrix == "B" else "baseline", {}).get(column, [])
-    if len(parts) == 1 and "level" in parts[0]:
-        name, level = parts[0]["column"], parts[0]["level"]
-        return f"{name} = {level}, against {panel.coding['levels'][name][0]}"
-    if scale == 1:
-        return f"1 unit of {column}"
-    return f"{scale:.3g} units of {column}" + (" (1 sd)" if len(parts) == 1 else "")
+    levels = [f"{part['column']} = {part['level']}" for part in parts if "level" in part]
+    if len(levels) == len(parts) == 1:
+        return f"{levels[0]}, against {panel.coding['levels'][parts[0]['column']][0]}"
+    step = "1 unit" if scale == 1 else f"{scale:.3g} units"
+    if len(parts) > 1:
+        what = " and ".join(levels) if len(levels) == len(parts) else f"{step} of {column}"
+        return f"{what} (interaction)"
+    return f"{step} of {column}" + ("" if scale == 1 else " (1 sd)")

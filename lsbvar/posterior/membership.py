@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lsbvar.errors import InputError
+from lsbvar.checks import require_count
 from lsbvar.posterior.draws import evenly
 from lsbvar.posterior.effects import with_intervals
 from lsbvar.posterior.partition import Clustering
 
-MAX_SUBJECTS = 400  # averaged over; more would change a probability by far less than its interval
+MAX_SUBJECTS = 400  # whose other covariates are averaged over
 MAX_DRAWS = 1000
 MIN_DRAWS = 200
 MAX_WEIGHTS = 10_000_000  # rows of covariates × draws, between the two bounds above
+MAX_POINTS = 1000
 FEW_VALUES = 5  # a numeric covariate with no more is shown at each of them
 COLUMNS = ["covariate", "value", "cluster"]
 
@@ -23,8 +24,8 @@ def membership(clustering: Clustering, points: int | None) -> pd.DataFrame:
 
     Only `lsb` lets the weights depend on covariates: for the other models the table is empty.
     """
-    if points is not None and points < 2:
-        raise InputError(f"points must be at least 2, or None; got {points}.")
+    if points is not None:
+        require_count("points", points, least=2, most=MAX_POINTS)
     draws = clustering.draws
     settings = _settings(clustering, points) if draws.model == "lsb" else []
     rows = pd.DataFrame(
@@ -62,13 +63,16 @@ def _settings(clustering: Clustering, points: int | None) -> list[tuple[str, obj
     # Even steps through the subjects in order of cluster keep the clusters' proportions.
     order = np.argsort(clustering.assignment, kind="stable")
     sample = panel.covariates.iloc[order[evenly(len(order), MAX_SUBJECTS)]]
-    used = {part["column"] for parts in panel.coding["membership"].values() for part in parts}
     settings = []
-    for name in (name for name in panel.covariates.columns if name in used):
-        for value in _values(panel.covariates[name], points):
+    for name, column in panel.covariates.items():
+        designs = []
+        for value in _values(column, points):
             changed = sample.copy()
-            changed[name] = pd.Series(value, index=sample.index, dtype=sample[name].dtype)
-            settings.append((name, value, panel.design(changed)[1]))
+            changed[name] = pd.Series(value, index=sample.index, dtype=column.dtype)
+            designs.append((str(name), value, panel.design(changed)[1]))
+        # A covariate that is only a baseline one leaves the design as it is.
+        if any((w != designs[0][2]).any() for _, _, w in designs):
+            settings += designs
     return settings
 
 

@@ -31,7 +31,9 @@ def mixing(series: np.ndarray, chains: int) -> tuple[np.ndarray, np.ndarray]:
     broken = ~np.isfinite(values).all(axis=1)
     values[broken] = 0.0
     order = np.argsort(values, axis=1)
-    rhat, ess = _from_sorted(np.take_along_axis(values, order, axis=1), order.astype(np.uint32), chains)
+    rhat, ess = _from_sorted(
+        np.take_along_axis(values, order, axis=1), order.astype(np.uint32), chains
+    )
     rhat[broken], ess[broken] = np.inf, 0.0
     return rhat, ess
 

@@ -104,12 +104,20 @@ def _faults(diagnosis: Diagnosis) -> list[str]:
         worst = low.drop_duplicates("variable").head(NAMED)
         named = [f"{q} ({int(n)})" for q, n in zip(worst["quantity"], worst["ess"], strict=True)]
         faults.append(f"Fewest effective draws: {'; '.join(named)}.")
+    for checked in diagnosis.checked:
+        if checked.variable == "Phi" and checked.failed:
+            failing = (checked.rhat > MAX_RHAT) | (checked.ess < MIN_ESS)
+            by_subject = failing.reshape(len(diagnosis.source.labels), -1).any(axis=1)
+            faults.append(
+                f"The dynamics of {by_subject.sum():,} of the {len(by_subject):,} subjects miss a "
+                "threshold."
+            )
     if diagnosis.partition_disagreement > MAX_DISAGREEMENT:
         pairs = diagnosis.disagreements
         a, b = np.unravel_index(pairs.argmax(), pairs.shape)
         faults.append(
             f"Chains {a} and {b} group the subjects differently: their chances that two subjects "
-            f"share a cluster are {pairs[a, b]:.1%} apart on average."
+            f"share a cluster are {100 * pairs[a, b]:.1f} percentage points apart on average."
         )
     if diagnosis.chains > 2 and _disagree(diagnosis):
         faults.append(_apart(diagnosis))

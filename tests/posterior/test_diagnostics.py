@@ -98,6 +98,7 @@ def test_one_odd_chain_is_found_and_its_quantity_named(spoil, named):
     verdict = Fit(tree, "my runs/a").verdict()
     assert verdict.startswith("NOT CONVERGED: the chains disagree")
     assert named in verdict and "Chain 1 (counting from 0) stands apart" in verdict
+    assert ("The dynamics of 1 of the 24 subjects" in verdict) == (spoil is move_one_subject)
     assert "lsbvar resume 'my runs/a' sampler.draws=" in verdict
 
 

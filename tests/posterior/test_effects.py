@@ -23,7 +23,9 @@ def test_linear_ddp_gives_phi_at_the_clusters_mean_covariates():
     fit = make_fit(noisy_labels(TRUTH, noise=0), model="linear_ddp", switch=False)
     omega = fit.tree["posterior"]["Omega"].values[:, :, 1]
     expected = (omega @ fit.panel.z[TRUTH == 1].mean(axis=0)).mean(axis=(0, 1))
-    np.testing.assert_allclose(fit.cluster_dynamics().query("cluster == 2")["mean"], expected.ravel())
+    np.testing.assert_allclose(
+        fit.cluster_dynamics().query("cluster == 2")["mean"], expected.ravel()
+    )
     assert fit.membership().empty
 
 
