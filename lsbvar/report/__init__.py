@@ -6,8 +6,10 @@ warning, and the rest is still written.
 
 from __future__ import annotations
 
+import gc
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +20,19 @@ if TYPE_CHECKING:
 __all__ = ["write_exploration", "write_report"]
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Hold off the garbage collector: its passes over the figures' artists find nothing to free."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_collection()
 def write_exploration(
     panel: Panel, path: str | os.PathLike[str], *, derived: Mapping[str, str] | None = None
 ) -> Path:
@@ -36,6 +51,7 @@ def write_exploration(
     return exploration_page(panel, derived).write(target)
 
 
+@_no_collection()
 def write_report(
     fit: Fit, path: str | os.PathLike[str], *, derived: Mapping[str, str] | None = None
 ) -> Path:

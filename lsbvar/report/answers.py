@@ -25,11 +25,14 @@ _DESCRIBED = 6  # clusters that get a sentence of their own
 _LEAST_SHIFT = 0.1  # in the probability of a cluster, for a covariate to be named
 
 
-def chains_answer(verdict: Verdict) -> Answer:
+def chains_answer(fit: Fit, verdict: Verdict) -> Answer:
     question = "Did the chains agree?"
     if not verdict.converged:
-        short = "Not shown, so all that follows is provisional."
-        return Answer(question, short, [], "bad", "chains")
+        judged = fit.diagnosis.chains > 1 and fit.diagnosis.checked
+        short = "Not well enough" if judged else "This run can't tell"
+        return Answer(
+            question, f"{short}, so all that follows is provisional.", [], "bad", "chains"
+        )
     lead = "Independent runs from different starts found the same answer."
     return Answer(question, "Yes.", [" ".join([lead, *verdict.findings])], "good", "chains")
 
@@ -41,14 +44,18 @@ def count_answer(fit: Fit) -> Answer:
         return Answer(question, "One, by assumption.", [detail], link="clusters")
     sizes, large = summary["cluster_sizes"], summary["n_large_clusters"]
     short = f"{counted(large, 'cluster')} with at least 5% of the subjects"
-    short += f", of {words.listed((f'{n:,}' for n in sizes[:large]), 20)}." if large else "."
+    short += f" (n = {words.listed((f'{n:,}' for n in sizes[:large]), 20)})." if large else "."
 
     chances = fit.n_clusters()["large"]
     own = chances.get(large, 0.0)
     rivals = chances.drop(large, errors="ignore").nlargest(3)
     others = [f"{n} ({words.percent(p)})" for n, p in rivals.items() if p >= 0.05]
     first = f"That count has posterior probability {words.percent(own)}"
-    first += f"; other counts are {words.listed(others)}." if others else "."
+    first += (
+        f"; the next likeliest {'is' if len(others) == 1 else 'are'} {words.listed(others)}."
+        if others
+        else "."
+    )
     if small := sizes[large:]:
         first += (
             f" There {'is' if len(small) == 1 else 'are'} also "
@@ -60,7 +67,7 @@ def count_answer(fit: Fit) -> Answer:
         f"{words.percent(placed)} of subjects belong to their cluster with probability "
         f"{SURE:.0%} or more."
     )
-    if placed < 0.5:
+    if placed < 0.5 and fit.diagnosis.converged:
         second += " So the clusters overlap: read them as tendencies, not as kinds of subject."
     return Answer(question, short, [first, second], link="clusters")
 
@@ -71,8 +78,12 @@ def difference_answer(fit: Fit) -> Answer:
     groups = groups[: max(fit.summary()["n_large_clusters"], 2)]
     if len(groups) < 2:
         return Answer(question, "There is only one cluster.", [], link="differences")
-    details = [*_paths(fit, groups), *_covariates(fit, groups)]
-    return Answer(question, _dynamics(fit, groups), details, link="differences")
+    points = list(_covariates(fit, groups))
+    details = []
+    if not points and not shared.membership(fit).empty:
+        details = ["No covariate clearly changes which cluster a subject belongs to."]
+    short, grid = _dynamics(fit, groups), _paths(fit, groups)
+    return Answer(question, short, details, link="differences", points=points, grid=grid)
 
 
 def _dynamics(fit: Fit, groups: list[Group]) -> str:
@@ -95,34 +106,29 @@ def _dynamics(fit: Fit, groups: list[Group]) -> str:
     return f"Most clearly in how {lagged} at one visit bears on {response} at the next."
 
 
-def _paths(fit: Fit, groups: list[Group]) -> Iterator[str]:
-    """Each cluster's medians, between the first and last visits at which most were measured."""
+def _paths(fit: Fit, groups: list[Group]) -> list[tuple[str, ...]]:
+    """Each cluster's medians, at the first and last visits where most subjects were measured."""
     panel = fit.panel
-    ends = []
+    columns = [["Cluster", *(group.short for group in groups)]]
     for r, name in enumerate(panel.responses[:3]):
         counts = np.stack([np.isfinite(panel.y[g.rows, :, r]).sum(axis=0) for g in groups])
-        busy = (counts.sum(axis=0) >= counts.sum(axis=0).max() / 2) & counts.all(axis=0)
-        if busy.sum() > 1:
-            ends.append((r, name, np.flatnonzero(busy)[[0, -1]]))
-    if not ends:
-        return
-    spans = [f"{visit_name(panel, a)} to {value_text(panel.times[b])}" for _, _, (a, b) in ends]
-    same = len(set(spans)) == 1
-    yield f"Medians, from {spans[0]}:" if same else "Medians:"
-    for group in groups:
-        parts = []
-        for (r, name, visits), span in zip(ends, spans, strict=True):
-            first, last = marks.quantiles(panel.y[group.rows][:, visits, r], [0.5])[0]
-            change = words.change(first, last)
-            parts.append(f"{name} {change}" + f" ({span})" * (not same))
-        yield f"{group.name}: {'; '.join(parts)}."
+        busy = np.flatnonzero(counts.sum(axis=0) >= counts.sum(axis=0).max() / 2)
+        first, last = busy[0], busy[-1]
+        if first < last:
+            span = f"{visit_name(panel, first)} to {value_text(panel.times[last])}"
+            ends = [
+                marks.quantiles(panel.y[g.rows[:, None], [first, last], r], [0.5]) for g in groups
+            ]
+            values = np.ravel(ends)
+            texts = words.alike(values, (np.fmax.reduce(values) - np.fmin.reduce(values)) / 5)
+            changes = [f"{a} → {b}" for a, b in zip(texts[::2], texts[1::2], strict=True)]
+            columns.append([f"Median {name}, {span}", *changes])
+    return list(zip(*columns, strict=True)) if len(columns) > 1 else []
 
 
 def _covariates(fit: Fit, groups: list[Group]) -> Iterator[str]:
     """The covariates that move the chance of some cluster the most, where the move is clear."""
     table = shared.membership(fit)
-    if table.empty:
-        return
     shifts = []
     table = table[table["cluster"].isin([group.numbers[0] for group in groups])]
     for (name, cluster), rows in table.groupby(["covariate", "cluster"], sort=False):
@@ -130,15 +136,12 @@ def _covariates(fit: Fit, groups: list[Group]) -> Iterator[str]:
         shift = high["mean"] - low["mean"]
         if shift >= _LEAST_SHIFT and low["upper80"] < high["lower80"]:
             text = (
-                f"the chance of cluster {cluster} is {words.percent(high['mean'])} where {name} is "
+                f"The chance of cluster {cluster} is {words.percent(high['mean'])} where {name} is "
                 f"{words.level(high['value'])}, against {words.percent(low['mean'])} where it is "
-                f"{words.level(low['value'])}"
+                f"{words.level(low['value'])}."
             )
             shifts.append((shift, name, text))
     strongest: dict[str, str] = {}
     for _, name, text in sorted(shifts, reverse=True):
         strongest.setdefault(name, text)
-    if strongest:
-        yield f"Covariates bear on membership: {'; '.join(list(strongest.values())[:3])}."
-    else:
-        yield "No covariate clearly changes which cluster a subject belongs to."
+    yield from list(strongest.values())[:3]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -139,12 +138,11 @@ def _sampling(fit: Fit) -> str:
     if summary["max_rhat"] is not None and summary["min_ess"] is not None:
         text += (
             "Over all quantities that are free of component labels, the largest rank-normalised "
-            f"split R-hat was {summary['max_rhat']:.3f} and the smallest bulk effective sample "
+            f"split R-hat was {words.rhat(summary['max_rhat'])} and the smallest bulk effective sample "
             f"size {int(summary['min_ess']):,}. "
         )
-    text += (
-        f"The chains {'met' if summary['converged'] else 'did not meet'} the convergence criteria."
-    )
+    met = "met" if summary["converged"] else "did not meet"
+    text += f"The run {met} the convergence criteria."
     if summary["draws"] and summary["model"] != "parametric":
         text += " The reported clusters minimise the posterior expected Binder loss"
         if summary["model"] != "linear_ddp":
@@ -158,7 +156,6 @@ def _sampling(fit: Fit) -> str:
 
 def _software(fit: Fit) -> str:
     versions = fit.tree.attrs.get("versions", {})
-    versions = json.loads(versions) if isinstance(versions, str) else versions
     listed = words.listed((f"{name} {version}" for name, version in versions.items()), 20)
     return f"The analysis used {listed or 'lsbvar'}."
 

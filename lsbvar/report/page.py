@@ -9,7 +9,7 @@ import os
 import re
 import uuid
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import resources
@@ -40,6 +40,8 @@ class Answer:
     details: Sequence[str]
     tone: str = "plain"  # or "good", or "bad"
     link: str = ""  # the section that gives the evidence
+    points: Sequence[str] = ()
+    grid: Sequence[Sequence[str]] = ()  # a small table, its heading first
 
 
 @dataclass
@@ -76,6 +78,10 @@ class Page:
     def text(self, *paragraphs: str) -> None:
         for paragraph in paragraphs:
             self._add("text", text=paragraph)
+
+    def points(self, texts: Iterable[str]) -> None:
+        if listed := list(texts):
+            self._add("points", texts=listed)
 
     def verbatim(self, text: str) -> None:
         self._add("verbatim", text=text)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from lsbvar import plots
 from lsbvar.posterior.verdict import judge
 from lsbvar.report import answers, methods, tables, words
-from lsbvar.report.checks import DRAWS, check_fit
+from lsbvar.report.checks import DRAWS
 from lsbvar.report.exploration import describe_data, overview
 from lsbvar.report.figures.inputs import Derived
-from lsbvar.report.misfit import judge_fit
+from lsbvar.report.misfit import fit_answer, misfits
 from lsbvar.report.page import Alert, Page
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def results_page(fit: Fit, derived: Derived) -> Page:
     page.alert = Alert("Convergence could not be checked. Do not rely on these results.", [], [])
     with page.part("Whether the chains agree"):
         verdict = judge(fit)
-        page.answers.append(answers.chains_answer(verdict))
+        page.answers.append(answers.chains_answer(fit, verdict))
         page.cautions += verdict.warnings
         alert = Alert(verdict.headline, verdict.findings, verdict.advice)
         page.alert = None if verdict.converged else alert
@@ -53,7 +53,7 @@ def _opening(page: Page, fit: Fit) -> None:
     with page.part("How the clusters differ"):
         page.answers.append(answers.difference_answer(fit))
     with page.part("Whether the model fits"):
-        page.answers.append(judge_fit(check_fit(fit)))
+        page.answers.append(fit_answer(fit))
 
 
 def _clusters(page: Page, fit: Fit, derived: Derived) -> None:
@@ -143,6 +143,8 @@ def _effects(page: Page, fit: Fit) -> None:
 
 def _fit(page: Page, fit: Fit, derived: Derived) -> None:
     page.section("fit", "Checks of fit")
+    with page.part("The misfits"):
+        page.points(f"{misfit.summary} {misfit.detail}" for misfit in misfits(fit))
     page.figure(
         "One-step residuals by visit",
         "Each value less the model's prediction from the visits before, in standard deviations. "

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lsbvar.report import shared, words
 from lsbvar.report.answers import SURE
+from lsbvar.report.figures.groups import cluster_groups
 from lsbvar.report.figures.labels import value_text
 from lsbvar.report.page import Page
 
@@ -18,21 +19,21 @@ _WORST = 10
 _ESTIMATE = "Median (95% interval)"
 
 
-def _estimates(table: pd.DataFrame, low: str = "lower95", high: str = "upper95") -> list[str]:
-    return [words.interval(*row) for row in table[["median", low, high]].to_numpy()]
+def _estimates(table: pd.DataFrame) -> list[str]:
+    return [words.interval(*row) for row in table[["median", "lower95", "upper95"]].to_numpy()]
 
 
 def clusters(page: Page, fit: Fit) -> None:
-    chance = fit.cluster_table().groupby("cluster")["probability"]
-    sizes = chance.size()
+    certainty = fit.cluster_table()["probability"].to_numpy()
     rows = pd.DataFrame(
         {
-            "Cluster": sizes.index,
-            "Subjects": [f"{n:,}" for n in sizes],
-            "Share": [words.percent(n / sizes.sum()) for n in sizes],
-            "Mean certainty": [words.percent(p) for p in chance.mean()],
-            f"At least {SURE:.0%} sure": [words.percent((p >= SURE).mean()) for _, p in chance],
+            "Cluster": group.short,
+            "Subjects": f"{len(group.rows):,}",
+            "Share": words.percent(len(group.rows) / len(certainty)),
+            "Mean certainty": words.percent(certainty[group.rows].mean()),
+            f"At least {SURE:.0%} sure": words.percent((certainty[group.rows] >= SURE).mean()),
         }
+        for group in cluster_groups(fit, None, 21)
     )
     caption = (
         "A subject's certainty is its posterior probability of belonging to its cluster. "
@@ -59,7 +60,7 @@ def membership(page: Page, fit: Fit) -> None:
     table = shared.membership(fit)
     if table.empty or fit.partition().max() == 1:
         return
-    shown = range(1, min(fit.partition().max(), 6) + 1)
+    shown = [group.numbers[0] for group in cluster_groups(fit, None, 7) if not group.pooled]
     first = table[table["cluster"] == 1]
     rows = pd.DataFrame(
         {"Covariate": list(first["covariate"]), "Value": [words.level(v) for v in first["value"]]}
@@ -100,21 +101,18 @@ def tests(page: Page, fit: Fit) -> None:
 
 def coefficients(page: Page, fit: Fit) -> None:
     table = shared.coefficients(fit)
+    ends = table[["lower80", "upper80", "lower95", "upper95"]].to_numpy()
     rows = pd.DataFrame(
         {
             "Matrix": table["matrix"].replace("Gamma", "Γ"),
             "Effect on": table["response"],
             "Of": table["per"],
             _ESTIMATE: _estimates(table),
-            "80% interval": [text.partition("(")[2][:-1] for text in _estimates_80(table)],
+            "80% interval": [" to ".join(words.alike(row[:2], row[3] - row[2])) for row in ends],
         }
     )
     caption = "From fit.coefficients()."
     page.table("B and Γ", caption, rows, figures=rows.columns[3:], folded=True)
-
-
-def _estimates_80(table: pd.DataFrame) -> list[str]:
-    return _estimates(table, "lower80", "upper80")
 
 
 def diagnostics(page: Page, fit: Fit) -> None:
@@ -125,8 +123,8 @@ def diagnostics(page: Page, fit: Fit) -> None:
     rows = pd.DataFrame(
         {
             "Quantity": worst["quantity"],
-            "R-hat": [f"{value:.3f}" for value in worst["rhat"]],
-            "Effective draws": [f"{value:,.0f}" for value in worst["ess"]],
+            "R-hat": [words.rhat(value) for value in worst["rhat"]],
+            "Effective draws": [f"{value // 1:,.0f}" for value in worst["ess"]],
         }
     )
     caption = f"At most three of a kind. fit.diagnostics() lists all {len(table):,}."

@@ -18,14 +18,16 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{decimals}f}".replace("-", "−")
 
 
-def interval(middle: float, low: float, high: float) -> str:
-    """An estimate and its interval, to the decimals that the interval's width deserves."""
-    spread = high - low
+def alike(values: Iterable[float], spread: float) -> list[str]:
+    """`values` to the same decimals, enough to give two digits of a difference of `spread`."""
     if not 1e-7 < spread < math.inf:
-        return f"{number(middle)} ({number(low)} to {number(high)})"
+        return [number(value) for value in values]
     decimals = max(0, 1 - math.floor(math.log10(spread)))
-    texts = [f"{value:z,.{decimals}f}".replace("-", "−") for value in (middle, low, high)]
-    return "{} ({} to {})".format(*texts)
+    return ["–" if math.isnan(v) else f"{v:z,.{decimals}f}".replace("-", "−") for v in values]
+
+
+def interval(middle: float, low: float, high: float) -> str:
+    return "{} ({} to {})".format(*alike((middle, low, high), high - low))
 
 
 def percent(share: float) -> str:
@@ -33,6 +35,11 @@ def percent(share: float) -> str:
     if 0 < share < 0.01:
         return "<1%"
     return ">99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
+
+
+def rhat(value: float) -> str:
+    """Rounded up, as the verdict does, so that a failing value never looks like the threshold."""
+    return f"{math.ceil(value * 1000) / 1000:.3f}" if math.isfinite(value) else number(value)
 
 
 def p_value(p: float) -> str:
@@ -47,15 +54,6 @@ def level(value: object) -> str:
         return str(value)
     text = f"{value:.0f}".replace("-", "−") if 1000 <= abs(value) < 1e4 else number(value)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-
-
-def change(first: float, last: float) -> str:
-    """Two values to the same decimals: three digits, and more if they would look alike."""
-    step = min(max(abs(first), abs(last)) / 100, abs(last - first) or math.inf)
-    if not 1e-7 < step < math.inf:
-        return f"{number(first)} to {number(last)}"
-    decimals = max(0, -math.floor(math.log10(step)), int(step < 2))
-    return f"{first:z,.{decimals}f} to {last:z,.{decimals}f}".replace("-", "−")
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

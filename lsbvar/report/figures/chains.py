@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from lsbvar.report import words
 from lsbvar.report.figures import inputs, marks, ticks
 from lsbvar.report.figures.grid import Grid, nothing
 from lsbvar.report.figures.inputs import Names
@@ -54,7 +55,9 @@ def traces(fit: Fit, *, quantities: Names = None) -> Plot:
         ticks.whole_numbers(axes.xaxis)
         if (values % 1 == 0).all():
             ticks.whole_numbers(axes.yaxis)
-        title = f"R-hat {rhat:.3f}, ESS {ess:,.0f}" if np.isfinite(ess) else "Never varies"
+        title = (
+            f"R-hat {words.rhat(rhat)}, ESS {ess // 1:,.0f}" if np.isfinite(ess) else "Never varies"
+        )
         _ranks(grid, grid.panel(title=title, xlabel="Rank among all draws" if last else ""), values)
     if chains <= _MOST_KEYS:
         for chain in range(chains):

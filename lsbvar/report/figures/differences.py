@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,8 @@ def covariates_by_cluster(fit: Fit, *, covariates: Names = None, clusters: Clust
     grid = Grid.of(len(names), height=1.6, most=3 if len(groups) <= 7 else 2)
     for name in names:
         found = [words.p_value(p_values.get((name, *pair), np.nan)) for pair in pairs]
-        axes = grid.panel(title=name, xlabel=f"p: {', '.join(found)}" if pairs else "")
+        detail = f"p: {', '.join(found)}" if pairs else ""
+        axes = grid.panel(title=name, detail=detail, xlabel="Cluster")
         if inputs.is_categorical(table[name]):
             _level_shares(grid, axes, table[name], groups)
         else:
@@ -56,7 +57,6 @@ def covariates_by_cluster(fit: Fit, *, covariates: Names = None, clusters: Clust
             marks.boxes(axes, [values[group.rows] for group in groups], colours, upright=True)
         axes.set_xlim(-0.6, len(groups) - 0.4)
         grid.xnames(axes, [group.short for group in groups])
-    grid.note("Clusters run along the bottom.")
     if not all(inputs.is_categorical(table[name]) for name in names):
         grid.note(marks.BOXES)
     if any(inputs.is_categorical(table[name]) for name in names):
@@ -164,7 +164,7 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
     return grid.finish()
 
 
-def _look(group: Group) -> dict:
+def _look(group: Group) -> dict[str, Any]:
     index = group.numbers[0] - 1
     marker = MARKERS[index % len(MARKERS)]
     return {"color": group.colour, "linestyle": dash(index), "marker": marker, "markersize": 4.5}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -50,7 +50,7 @@ def forecasts(
     if subjects is None and new is None:
         rows, note = _typical(fit), ""
     else:
-        wanted = None if subjects is None else [str(s) for s in np.atleast_1d(np.array(subjects))]
+        wanted = None if subjects is None else [str(s) for s in np.ravel(np.array(subjects, "O"))]
         ids = [str(subject) for subject in panel.subjects]
         chosen, note = inputs.choose("subject", wanted, ids, 2 * _ACROSS, "subjects")
         rows = [ids.index(subject) for subject in chosen]
@@ -87,7 +87,8 @@ def forecasts(
         for j, row in enumerate(rows):
             block, column = divmod(j, columns)
             last = i == len(names) - 1
-            title = f"{panel.id_name} {shown.subjects[j]}"
+            title = str(shown.subjects[j])
+            title = f"{panel.id_name} {title}" if title.isdigit() else title
             title += f" (cluster\N{NO-BREAK SPACE}{member[row]})" if new is None else ""
             axes = grid.panel(
                 block * len(names) + i,
@@ -121,11 +122,11 @@ def forecasts(
     return grid.finish()
 
 
-def _used(size: float) -> dict:
+def _used(size: float) -> dict[str, Any]:
     return {"marker": "o", "ms": size}
 
 
-def _held_back(size: float) -> dict:
+def _held_back(size: float) -> dict[str, Any]:
     return {"linestyle": "none", "marker": "o", "ms": size, "mfc": "white", "mec": INK, "mew": 0.7}
 
 

@@ -32,6 +32,7 @@ class _Cell:
     row: int
     column: int
     title: str
+    detail: str
     xlabel: str
     ylabel: str
     xnames: list[str] = field(default_factory=list)
@@ -72,12 +73,17 @@ class Grid:
         return cls(rows, math.ceil(panels / rows), **options)
 
     def panel(
-        self, *place: int, title: object = "", xlabel: object = "", ylabel: object = ""
+        self,
+        *place: int,
+        title: object = "",
+        xlabel: object = "",
+        ylabel: object = "",
+        detail: str = "",
     ) -> Axes:
-        """Add the panel at (row, column), or the next in reading order."""
+        """Add the panel at (row, column), or the next in reading order. `detail` ends its title."""
         row, column = place or divmod(len(self._cells), self.columns)
-        axes = self.figure.add_axes((0, 0, 1, 1))
-        self._cells[axes] = _Cell(axes, row, column, str(title), str(xlabel), str(ylabel))
+        axes = ticks.add_axes(self.figure)
+        self._cells[axes] = _Cell(axes, row, column, str(title), detail, str(xlabel), str(ylabel))
         return axes
 
     def xnames(self, axes: Axes, names: Sequence[object], at: Any = None) -> None:
@@ -133,7 +139,7 @@ class Grid:
         for cell in cells:
             tall = self._heights[cell.row]
             cell.left = ticks.fit_side(cell.axes.yaxis, tall)
-            cell.ylabel = labels.wrap(cell.ylabel, tall + 0.15)
+            cell.ylabel = labels.wrap(cell.ylabel, tall + 0.1, lines=3)
             lefts[cell.column] = max(lefts[cell.column], cell.left)
         indents = lefts.copy()  # axis labels line up down a column
         for cell in cells:
@@ -157,8 +163,9 @@ class Grid:
             if not cell.labelled:
                 ticks.unlabelled(cell.axes.xaxis)
                 cell.below = 0.04
-            cell.title = labels.wrap(cell.title, wide + GAP)
-            cell.xlabel = labels.wrap(cell.xlabel, wide + GAP)
+            heading = [labels.wrap(text, wide + GAP) for text in (cell.title, cell.detail) if text]
+            cell.title = "\n".join(heading)
+            cell.xlabel = labels.wrap(cell.xlabel, wide + GAP, lines=3)
             tops[cell.row] = max(tops[cell.row], labels.height(cell.title) + 0.06)
             bottoms[cell.row] = max(bottoms[cell.row], cell.below + labels.height(cell.xlabel))
 

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 Clusters = Sequence[int] | int | None
 
+_FEW = 5  # subjects
+_SLIGHT = 0.02  # of all subjects
+
 
 class Group(NamedTuple):
     """One cluster, or the small ones taken together."""
@@ -43,13 +46,11 @@ class Group(NamedTuple):
         return GREY if self.pooled else colour(self.numbers[0] - 1)
 
 
-def cluster_groups(
-    fit: Fit, clusters: Clusters, most: int, *, pool_small: bool = True
-) -> list[Group]:
+def cluster_groups(fit: Fit, clusters: Clusters, most: int) -> list[Group]:
     """The `clusters` asked for; else the largest, one by one, and the rest as one group.
 
-    A cluster under 5% of the subjects counts among the rest, unless that would leave fewer than
-    three on their own.
+    There are at `most` so many groups. Clusters of a few stray subjects count among the rest,
+    unless that would leave fewer than three on their own.
     """
     from lsbvar.posterior.partition import is_large
 
@@ -59,7 +60,7 @@ def cluster_groups(
     if clusters is not None:
         parts = [(n,) for n in inputs.choose("cluster", clusters, numbers, most, "clusters")[0]]
     else:
-        alone = max(3, int(is_large(sizes, len(member)).sum())) if pool_small else len(sizes)
-        alone = min(alone, most - 1)
+        worth = is_large(sizes, len(member)) | (sizes >= max(_FEW, _SLIGHT * len(member)))
+        alone = min(max(3, int(worth.sum())), most - 1)
         parts = [*((n,) for n in numbers[:alone]), tuple(numbers[alone:])]
     return [Group(part, np.flatnonzero(np.isin(member, part))) for part in parts if part]

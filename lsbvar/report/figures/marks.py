@@ -58,7 +58,7 @@ def paths(axes: Axes, x: np.ndarray, y: np.ndarray, color: Any) -> None:
     """One thin line for each row of `y`, bridging its gaps."""
     seen = np.isfinite(y)
     lines = [np.column_stack([x[keep], row[keep]]) for row, keep in zip(y, seen, strict=True)]
-    alpha = float(np.clip(2.2 / max(len(y), 1) ** 0.5, 0.22, 0.9))
+    alpha = float(np.clip(3 / max(len(y), 1) ** 0.5, 0.28, 0.9))
     axes.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=alpha))
     axes.autoscale_view()
 

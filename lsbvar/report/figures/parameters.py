@@ -27,7 +27,7 @@ _ROW = 0.21  # inches for one interval
 @styled
 def cluster_dynamics(fit: Fit, *, responses: Names = None, clusters: Clusters = None) -> Plot:
     """Each cluster's Φ, entry by entry, with 80% and 95% intervals."""
-    groups = cluster_groups(fit, clusters, 21, pool_small=False)
+    groups = cluster_groups(fit, clusters, 21)
     single = [group for group in groups if not group.pooled]
     every = fit.panel.responses
     names, note = inputs.choose("response", responses, every, MOST_RESPONSES, "responses")

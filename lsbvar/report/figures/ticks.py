@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis, YAxis
 from matplotlib.backend_bases import RendererBase
+from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedFormatter, FixedLocator, MaxNLocator, NullFormatter
@@ -23,12 +23,9 @@ from lsbvar.report.figures.style import MUTED, SMALL, TICK_POINTS
 ROOM = 0.08  # inches for a tick mark and the space after it
 
 _STEPS = [1, 2, 5, 10]
-_UPRIGHT: dict[str, Any] = {
-    "rotation": 90,
-    "ha": "right",
-    "va": "center",
-    "rotation_mode": "anchor",
-}
+_UNDER = {"ha": "center", "va": "top"}
+_BESIDE = {"ha": "right", "va": "center_baseline"}
+_UPRIGHT = {"ha": "right", "va": "center", "rotation": 90, "rotation_mode": "anchor"}
 _FINAL = ContextVar("final", default=False)
 
 
@@ -44,6 +41,10 @@ def final() -> Iterator[None]:
         yield
     finally:
         _FINAL.reset(token)
+
+
+def add_axes(figure: Figure) -> Axes:
+    return figure.add_axes((0, 0, 1, 1), axes_class=_RuledAxes if _FINAL.get() else Axes)
 
 
 def fix(axis: Axis, spots: Iterable[float], texts: Sequence[str] | None = None) -> None:
@@ -99,13 +100,12 @@ def fit_names(
 
 def settle(axes: Axes, *, upright: bool) -> None:
     """Make the ticks while our style is in force; matplotlib would wait until the user saves."""
-    for axis, style in ((axes.xaxis, _UPRIGHT if upright else {}), (axes.yaxis, {})):
-        if _FINAL.get():
-            axis.set_visible(False)
-            axes.add_artist(_Ruler(axis, style))
-        else:
-            for tick in axis.get_major_ticks():
-                tick.label1.update(style)
+    if isinstance(axes.xaxis, _Ruler):
+        axes.xaxis.label_style = _UPRIGHT if upright else _UNDER
+        return
+    axes.yaxis.get_major_ticks()
+    for tick in axes.xaxis.get_major_ticks():
+        tick.label1.update(_UPRIGHT if upright else {})
 
 
 def _shown(axis: Axis, bins: int | None = None) -> tuple[list[float], list[str]]:
@@ -123,26 +123,23 @@ def _shown(axis: Axis, bins: int | None = None) -> tuple[list[float], list[str]]
     return [spots[j] for j in inside], [texts[j] for j in inside]
 
 
-class _Ruler(Artist):
-    """The ticks and labels of a bottom or left axis, drawn with one path and one text."""
+class _Ruler(Axis):
+    """A bottom or left axis with no tick artists: one path and one text draw all its ticks."""
 
-    def __init__(self, axis: Axis, style: dict[str, Any]) -> None:
-        super().__init__()
-        self._axis, self._along = axis, int(axis is axis.axes.yaxis)
-        align = {"ha": "right", "va": "center_baseline"} if self._along else {"ha": "center"}
-        self._text = Text(size=SMALL, transform=IdentityTransform(), va="top")
-        self._text.update(align | style)
-        self.set_zorder(2.5)
+    label_style: Mapping[str, Any] = {}
+
+    def reset_ticks(self) -> None:
+        self.majorTicks, self.minorTicks = [], []  # type: ignore
 
     def draw(self, renderer: RendererBase) -> None:
-        axes, along = self._axis.axes, self._along
-        self._axis.label.draw(renderer)
-        spots, texts = _shown(self._axis)
+        self.label.draw(renderer)
+        spots, texts = _shown(self)
         if not spots:
             return
+        along = int(isinstance(self, YAxis))
         roots, outwards = np.zeros((len(spots), 2)), np.zeros(2)
         roots[:, along] = spots
-        frame = axes.get_yaxis_transform() if along else axes.get_xaxis_transform()
+        frame = self.axes.get_yaxis_transform() if along else self.axes.get_xaxis_transform()
         roots = frame.transform(roots)
         outwards[1 - along] = -renderer.points_to_pixels(TICK_POINTS)
 
@@ -152,8 +149,28 @@ class _Ruler(Artist):
         ends = np.stack([roots, roots + outwards], axis=1).reshape(-1, 2)
         renderer.draw_path(pen, Path(ends, [Path.MOVETO, Path.LINETO] * len(spots)), Affine2D())
         pen.restore()
-        self._text.set_figure(axes.figure)
+        if not any(texts):
+            return
+        label = Text(size=SMALL, transform=IdentityTransform(), **self.label_style)
+        label.set_figure(self.axes.figure)
         for (x, y), text in zip(roots + 2 * outwards, texts, strict=True):
-            self._text.set_position((x, y))
-            self._text.set_text(text)
-            self._text.draw(renderer)
+            label.set_position((x, y))
+            label.set_text(text)
+            label.draw(renderer)
+
+
+class _BottomRuler(_Ruler, XAxis):
+    label_style = _UNDER
+
+
+class _LeftRuler(_Ruler, YAxis):
+    label_style = _BESIDE
+
+
+class _RuledAxes(Axes):
+    def _init_axis(self) -> None:  # the hook that matplotlib's own projections override
+        self.xaxis, self.yaxis = _BottomRuler(self, clear=False), _LeftRuler(self, clear=False)
+        for side in ("bottom", "top"):
+            self.spines[side].register_axis(self.xaxis)
+        for side in ("left", "right"):
+            self.spines[side].register_axis(self.yaxis)
