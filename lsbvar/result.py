@@ -14,10 +14,11 @@ import xarray as xr
 
 from lsbvar import text
 from lsbvar.errors import LsbvarWarning, unknown
-from lsbvar.posterior import contrasts, effects, partition, scores
+from lsbvar.posterior import contrasts, effects, scores
 from lsbvar.posterior.diagnostics import Diagnosis, diagnose
 from lsbvar.posterior.draws import Draws
 from lsbvar.posterior.membership import membership
+from lsbvar.posterior.partition import Clustering, CredibleBall, count_clusters, similarity
 from lsbvar.posterior.search import LOSSES
 from lsbvar.posterior.summary import summarise
 from lsbvar.posterior.twins import Grouping, group_components
@@ -43,7 +44,7 @@ class Fit:
         self.path = None if path is None else Path(path)
         self.draws = Draws(tree)
         self._groupings: dict[bool, Grouping] = {}
-        self._clusterings: dict[tuple[str, bool], partition.Clustering] = {}
+        self._clusterings: dict[tuple[str, bool], Clustering] = {}
         self._scores: dict[str, scores.Score] = {}
 
     def __repr__(self) -> str:
@@ -117,11 +118,11 @@ class Fit:
 
     def n_clusters(self, merge_twins: bool = True) -> pd.DataFrame:
         """The posterior of the number of clusters: `all` of them, and the `large` ones (5%)."""
-        return partition.count_clusters(self._grouping(merge_twins))
+        return count_clusters(self._grouping(merge_twins))
 
     def credible_ball(
         self, level: float = 0.95, loss: str = "binder", merge_twins: bool = True
-    ) -> partition.CredibleBall:
+    ) -> CredibleBall:
         """How far from the estimate the sampled partitions lie, with those at the edge."""
         return self.clustering(loss, merge_twins).credible_ball(level)
 
@@ -129,7 +130,7 @@ class Fit:
         self, subjects: Sequence | None = None, merge_twins: bool = True
     ) -> xr.DataArray:
         """The probability that two subjects share a cluster: for all of them, or the given ids."""
-        return partition.similarity(self.draws, self._grouping(merge_twins), subjects)
+        return similarity(self.draws, self._grouping(merge_twins), subjects)
 
     def cluster_dynamics(self, loss: str = "binder", merge_twins: bool = True) -> pd.DataFrame:
         """Each cluster's Φ with 80% and 95% intervals, free of label switching."""
@@ -160,12 +161,12 @@ class Fit:
         """
         return effects.coefficients(self.draws, per)
 
-    def clustering(self, loss: str = "binder", merge_twins: bool = True) -> partition.Clustering:
+    def clustering(self, loss: str = "binder", merge_twins: bool = True) -> Clustering:
         """The arrays behind the cluster tables. Not a stable interface."""
         if loss not in LOSSES:
             raise unknown("loss", loss, LOSSES)
         if (loss, merge_twins) not in self._clusterings:
-            found = partition.Clustering(self.draws, self._grouping(merge_twins), loss)
+            found = Clustering(self.draws, self._grouping(merge_twins), loss)
             self._clusterings[loss, merge_twins] = found
         return self._clusterings[loss, merge_twins]
 

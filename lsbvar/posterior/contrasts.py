@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+
+from lsbvar.checks import require_count
+from lsbvar.jit import compiled
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
@@ -29,6 +31,7 @@ def cluster_tests(panel: Panel, assignment: np.ndarray, min_size: int) -> pd.Dat
 
     Only observed values are used. Where a cluster has none, the statistic is NaN.
     """
+    require_count("min_size", min_size)
     sizes = np.bincount(assignment)
     members = {int(j) + 1: assignment == j for j in np.flatnonzero(sizes >= min_size)}
     rows = []
@@ -60,20 +63,42 @@ def _variables(panel: Panel) -> Iterator[tuple[str, str, object, np.ndarray]]:
             yield "numeric", str(name), None, column.to_numpy(dtype=float)
 
 
+# Every report has these tables, and importing scipy.stats would be much of a small fit's time.
 def _smirnov(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-    from scipy.stats import ks_2samp
+    """`scipy.stats.ks_2samp`, for sorted samples."""
+    n, m = len(one), len(other)
+    if n * m > EXACT_PAIRS:
+        from scipy.stats import ks_2samp
 
-    method = "exact" if len(one) * len(other) <= EXACT_PAIRS else "asymp"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # it falls back to "asymp" by itself
-        result = ks_2samp(one, other, method=method)
-    return float(result.statistic), float(result.pvalue)
+        result = ks_2samp(one, other, method="asymp")
+        return float(result.statistic), float(result.pvalue)
+    pooled = np.concatenate([one, other])
+    gaps = m * one.searchsorted(pooled, "right") - n * other.searchsorted(pooled, "right")
+    gap = int(np.abs(gaps).max())
+    return gap / (n * m), _chance_of_gap(n, m, gap, np.zeros(m + 1))
+
+
+@compiled
+def _chance_of_gap(n: int, m: int, gap: int, chance: np.ndarray) -> float:
+    """The share of lattice paths from (0, 0) to (n, m) on which |m i − n j| reaches `gap`."""
+    for i in range(n + 1):
+        for j in range(m + 1):
+            if abs(m * i - n * j) >= gap:
+                chance[j] = 1.0
+            elif i + j > 0:
+                # Of the paths to (i, j), a share i / (i + j) come from (i − 1, j).
+                chance[j] = (i * chance[j] + j * chance[j - 1]) / (i + j)
+    return chance[m]
 
 
 def _pearson(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-    from scipy.stats import chi2_contingency
+    """`scipy.stats.chi2_contingency`, with no continuity correction."""
+    from scipy.special import chdtrc
 
     levels = np.union1d(one, other)  # a level that neither cluster has is no part of the table
-    counts = [(sample[:, None] == levels).sum(axis=0) for sample in (one, other)]
-    result = chi2_contingency(counts, correction=False)
-    return float(result.statistic), float(result.pvalue)
+    if len(levels) == 1:
+        return 0.0, 1.0
+    counts = np.array([(sample[:, None] == levels).sum(axis=0) for sample in (one, other)])
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    statistic = float(((counts - expected) ** 2 / expected).sum())
+    return statistic, float(chdtrc(len(levels) - 1, statistic))

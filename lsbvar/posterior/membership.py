@@ -64,15 +64,12 @@ def _settings(clustering: Clustering, points: int | None) -> list[tuple[str, obj
     order = np.argsort(clustering.assignment, kind="stable")
     sample = panel.covariates.iloc[order[evenly(len(order), MAX_SUBJECTS)]]
     settings = []
-    for name, column in panel.covariates.items():
-        designs = []
+    for name in panel.coding["columns"]["membership"]:
+        column = panel.covariates[name]
         for value in _values(column, points):
             changed = sample.copy()
             changed[name] = pd.Series(value, index=sample.index, dtype=column.dtype)
-            designs.append((str(name), value, panel.design(changed)[1]))
-        # A covariate that is only a baseline one leaves the design as it is.
-        if any((w != designs[0][2]).any() for _, _, w in designs):
-            settings += designs
+            settings.append((name, value, panel.design(changed)[1]))
     return settings
 
 
@@ -86,7 +83,8 @@ def _values(column: pd.Series, points: int | None) -> list:
     if points is None:
         values = np.quantile(column, [0.1, 0.5, 0.9], method="nearest")
     else:
-        values = np.linspace(*np.quantile(column, [0.025, 0.975]), num=points)
+        low, high = np.quantile(column, [0.025, 0.975])
+        values = np.linspace(low, high, points)
     values = np.unique(values)
     # A covariate that nearly everyone shares has all its percentiles in one place.
     return (values if len(values) > 1 else distinct[[0, -1]]).tolist()

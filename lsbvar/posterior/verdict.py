@@ -109,7 +109,7 @@ def _faults(diagnosis: Diagnosis) -> list[str]:
             failing = (checked.rhat > MAX_RHAT) | (checked.ess < MIN_ESS)
             by_subject = failing.reshape(len(diagnosis.source.labels), -1).any(axis=1)
             faults.append(
-                f"The dynamics of {by_subject.sum():,} of the {len(by_subject):,} subjects miss a "
+                f"The dynamics of {by_subject.sum():,} of the {by_subject.size:,} subjects miss a "
                 "threshold."
             )
     if diagnosis.partition_disagreement > MAX_DISAGREEMENT:

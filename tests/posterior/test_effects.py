@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 from lsbvar import InputError
+from lsbvar.posterior.contrasts import _pearson, _smirnov
 from tests.posterior.trees import ATOMS, make_fit, make_panel, make_table, noisy_labels
 
 TRUTH = np.repeat([0, 1, 2], [20, 12, 4])
@@ -101,3 +102,24 @@ def test_cluster_tests_equal_scipy_and_are_labelled_descriptive():
     table = fit.cluster_tests(min_size=1)
     assert len(table) == 3 * 14
     assert np.isnan(result("variable == 'weight' and visit == 3 and cluster_b == 3")).all()
+
+
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 9), (7, 7), (40, 13), (300, 200), (700, 600)])
+def test_the_two_tests_equal_scipy_at_any_size(n, m):
+    rng = np.random.default_rng(n)
+    for shift in (0, 0.5, 8):
+        one, other = np.sort(rng.normal(size=n)).round(1), np.sort(rng.normal(shift, 1, m)).round(1)
+        expected = stats.ks_2samp(one, other, method="asymp" if n == 700 else "exact")
+        np.testing.assert_allclose(_smirnov(one, other), expected)
+        counts = stats.contingency.crosstab([0] * n + [1] * m, np.r_[one, other].round()).count
+        expected = stats.chi2_contingency(counts, correction=False)
+        np.testing.assert_allclose(_pearson(one.round(), other.round()), expected[:2])
+    assert _pearson(np.ones(n), np.ones(m)) == _smirnov(np.ones(n), np.ones(m)) == (0, 1)
+
+
+def test_a_formula_is_shown_in_the_recorded_units():
+    panel = make_panel(36, baseline="sex * log(mage)")
+    fit = make_fit(noisy_labels(TRUTH, draws=10), panel=panel)
+    ages = fit.membership().query("covariate == 'mage'")["value"].unique()
+    assert len(ages) == 3 and set(ages) <= set(panel.covariates["mage"])
+    assert fit.coefficients()["per"].iloc[-1].endswith("units of sex[M]:log(mage) (interaction)")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -68,6 +69,21 @@ def test_compare_ranks_with_paired_standard_errors(criterion):
     np.testing.assert_allclose(table["difference"], [0, -gain.sum()])
     np.testing.assert_allclose(table["difference_se"], [0, np.sqrt(20) * gain.std()])
     assert "better predicts better than worse: the gap is 12.0" in comparison_text(table)
+
+
+def test_kfold_ranks_by_the_held_out_scores_alone(monkeypatch):
+    fits = {"a": make_fit(LABELS), "b": make_fit(LABELS, model="dp")}
+    pointwise(fits["a"])[:] += 5
+    held_out = {"lsb": np.linspace(-9, -3, 20), "dp": np.linspace(-4, -2, 20)}
+
+    def heldout_scores(fit, folds, **_):
+        assert folds == 3
+        return pd.Series(held_out[fit.draws.model], fit.panel.subjects)
+
+    monkeypatch.setattr("lsbvar.kfold.heldout_scores", heldout_scores)
+    table = compare(fits, kfold=3)
+    assert table["elpd"].to_dict() == pytest.approx({"b": -60, "a": -120})
+    assert comparison_text(table).startswith("Ranked by 3-fold cross-validation")
 
 
 def test_compare_passes_on_doubts():
