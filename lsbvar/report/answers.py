@@ -51,11 +51,7 @@ def count_answer(fit: Fit) -> Answer:
     rivals = chances.drop(large, errors="ignore").nlargest(3)
     others = [f"{n} ({words.percent(p)})" for n, p in rivals.items() if p >= 0.05]
     first = f"That count has posterior probability {words.percent(own)}"
-    first += (
-        f"; the next likeliest {'is' if len(others) == 1 else 'are'} {words.listed(others)}."
-        if others
-        else "."
-    )
+    first += f"; it may also be {words.listed(others, last='or')}." if others else "."
     if small := sizes[large:]:
         first += (
             f" There {'is' if len(small) == 1 else 'are'} also "
@@ -100,7 +96,7 @@ def _dynamics(fit: Fit, groups: list[Group]) -> str:
                 best, entry = apart, key
     response, lagged = entry
     if best < 2:
-        return "No single effect of one visit on the next clearly separates them."
+        return "In their dynamics as a whole: no single effect clearly separates them."
     if response == lagged:
         return f"Most clearly in how {response} carries over from one visit to the next."
     return f"Most clearly in how {lagged} at one visit bears on {response} at the next."
@@ -122,7 +118,7 @@ def _paths(fit: Fit, groups: list[Group]) -> list[tuple[str, ...]]:
             values = np.ravel(ends)
             texts = words.alike(values, (np.fmax.reduce(values) - np.fmin.reduce(values)) / 5)
             changes = [f"{a} → {b}" for a, b in zip(texts[::2], texts[1::2], strict=True)]
-            columns.append([f"Median {name}, {span}", *changes])
+            columns.append([f"Median {name}\n{span}", *changes])
     return list(zip(*columns, strict=True)) if len(columns) > 1 else []
 
 

@@ -138,8 +138,8 @@ def _sampling(fit: Fit) -> str:
     if summary["max_rhat"] is not None and summary["min_ess"] is not None:
         text += (
             "Over all quantities that are free of component labels, the largest rank-normalised "
-            f"split R-hat was {words.rhat(summary['max_rhat'])} and the smallest bulk effective sample "
-            f"size {int(summary['min_ess']):,}. "
+            f"split R-hat was {words.rhat(summary['max_rhat'])} and the smallest bulk effective "
+            f"sample size {int(summary['min_ess']):,}. "
         )
     met = "met" if summary["converged"] else "did not meet"
     text += f"The run {met} the convergence criteria."

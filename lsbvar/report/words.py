@@ -45,6 +45,8 @@ def rhat(value: float) -> str:
 def p_value(p: float) -> str:
     if math.isnan(p):
         return "–"
+    if 0.0495 <= p < 0.05:  # would round to the very threshold that readers look for
+        return f"{math.floor(p * 1e4) / 1e4:.4f}"
     return "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.095 else f"{p:.2f}"
 
 
@@ -56,9 +58,9 @@ def level(value: object) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
-def listed(items: Iterable[object], most: int = 8) -> str:
+def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
     """For instance "a, b and c"; beyond `most` items, the rest are counted."""
     texts = [str(item) for item in items]
     if len(texts) > most:
         texts = [*texts[: most - 1], f"{len(texts) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

@@ -128,7 +128,7 @@ def cluster_medians(
 
 
 @styled
-def similarity(fit: Fit, *, most: int = 400) -> Plot:
+def similarity(fit: Fit, *, most: int = 500) -> Plot:
     """The probability that two subjects share a cluster, for at `most` subjects in cluster order.
 
     Within a cluster, the subjects that are surest of it come first.

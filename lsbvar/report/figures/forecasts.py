@@ -176,7 +176,7 @@ def predictive_phi(
         draws = fit
     elif new is None:
         table = inputs.require_fit(fit).panel.covariates
-        draws = fit.predict_phi(table.iloc[marks.sample(len(table), 150)], samples=400)
+        draws = fit.predict_phi(table.iloc[marks.sample(len(table), 100)], samples=_SAMPLES)
     else:
         draws = inputs.require_fit(fit).predict_phi(new)
     if draws.dims != ("sample", "subject", "response", "lagged"):
@@ -193,7 +193,7 @@ def predictive_phi(
             entry = values[:, :, every.index(response), every.index(lagged)]
             span = inputs.limits(marks.quantiles(entry, [0.01, 0.99]), 0.12)
             for j, sample in enumerate(entry.T):
-                x, density = _density(sample, span)
+                x, density = _density(sample, span, len(draws))
                 marks.band(axes, x, 0 * x, density, colour(j), 0.2)
                 axes.plot(x, density, color=colour(j), linestyle=dash(j), linewidth=1.2)
             axes.set_xlim(span)
@@ -208,10 +208,12 @@ def predictive_phi(
     return grid.finish()
 
 
-def _density(sample: np.ndarray, span: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+def _density(
+    sample: np.ndarray, span: tuple[float, float], draws: int
+) -> tuple[np.ndarray, np.ndarray]:
     """A lightly smoothed histogram. A usual kernel width would blur the atoms into one."""
     counts, edges = np.histogram(sample, _BINS, span)
-    width = float(np.clip(12 / len(sample) ** 0.25, 1.0, 4.0))
+    width = float(np.clip(10 / draws**0.25, 1.0, 4.0))
     kernel = np.exp(-0.5 * (np.arange(-12, 13) / width) ** 2)
     smooth = np.convolve(counts, kernel / kernel.sum(), mode="same")
     return (edges[:-1] + edges[1:]) / 2, smooth / (len(sample) * (edges[1] - edges[0]))

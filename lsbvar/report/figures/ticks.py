@@ -102,6 +102,8 @@ def settle(axes: Axes, *, upright: bool) -> None:
     """Make the ticks while our style is in force; matplotlib would wait until the user saves."""
     if isinstance(axes.xaxis, _Ruler):
         axes.xaxis.label_style = _UPRIGHT if upright else _UNDER
+        for side in ("bottom", "left"):  # a spine is otherwise placed when its first tick is made
+            axes.spines[side].set_position(("outward", 0))
         return
     axes.yaxis.get_major_ticks()
     for tick in axes.xaxis.get_major_ticks():

@@ -1,0 +1,209 @@
+import base64
+import dataclasses
+import gc
+from concurrent.futures import ThreadPoolExecutor
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import pandas as pd
+import pytest
+
+import lsbvar
+from lsbvar import InputError, LsbvarWarning, plots
+from lsbvar.report import results, words, write_exploration, write_report
+from lsbvar.report.page import Page
+from tests.report.cases import HOSTILE, SCRIPT, hostile_fit, make_fit, sound_fit
+
+pytestmark = pytest.mark.filterwarnings("error:.*lacks “:lsbvar.LsbvarWarning")
+
+
+class Read(HTMLParser):
+    """A page's visible text, its tags, and its figures by title."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.text, self.tags, self.figures = "", set(), {}
+        self.feed(path.read_text(encoding="utf-8").partition("<body>")[2])
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.text += " "
+        if tag == "img":
+            attrs = dict(attrs)
+            self.figures[attrs["alt"]] = base64.b64decode(attrs["src"].partition(",")[2])
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of the words alone."""
+    monkeypatch.setattr(Page, "figure", lambda *args, **options: None)
+
+
+def test_a_sound_fit_opens_with_the_four_answers(tmp_path):
+    path = write_report(sound_fit(), tmp_path / "new" / "report.html", derived={"sum": "height+1"})
+    page = Read(path)
+    opening = [
+        "Trajectories of height and weight",
+        "Did the chains agree? Yes.",
+        "3 clusters with at least 5% of the subjects (n = 60, 40 and 20).",
+        "That count has posterior probability 100%.",
+        "carries over from one visit to the next",
+        "The chance of cluster 1 is",
+        "where mother_age is",
+        "Does the model fit? No check finds a misfit.",
+        "Figure 1.",
+        "2 chains of a Gibbs sampler",
+        "3,100 sweeps each (seed 7), discarded the first 100, and kept 1,500 draws a chain",
+        "lsbvar 0.0.1",
+        "Please cite: Beraha",
+    ]
+    places = [page.text.index(part) for part in opening]
+    assert places == sorted(places)
+    assert places[0] == 0
+    assert len(page.figures) == 14
+    assert b">sum<" in page.figures["Trajectories by cluster"]
+    assert path.stat().st_size < 2_000_000
+    assert gc.isenabled()
+
+
+def test_disagreement_comes_first_with_what_to_do(tmp_path, no_figures):
+    fit = make_fit()
+    fit.tree["posterior"]["Gamma"].values[1] += 1
+    text = Read(write_report(fit, tmp_path / "report.html")).text
+    assert text.startswith("NOT CONVERGED: the chains disagree")
+    assert text.index("What to do Run longer") < text.index("Trajectories of")
+    assert "did not meet the convergence criteria" in text
+
+
+def test_names_stay_text(hostile_report):
+    page = Read(hostile_report)
+    assert not page.tags & {"script", "b", "i"}
+    for name in (SCRIPT, HOSTILE["factor"], *HOSTILE["levels"]):
+        assert name in page.text
+    assert len(page.figures) == 14
+    drawn = ""
+    for figure in page.figures.values():
+        root = ElementTree.fromstring(figure)
+        assert not [node for node in root.iter() if node.tag.endswith("script")]
+        drawn += "".join(root.itertext())
+    assert HOSTILE["time"] in drawn
+
+
+@pytest.mark.parametrize(
+    ("model", "phrase"),
+    [
+        ("dp", "Dirichlet process had mass 1"),
+        ("parametric", "One, by assumption"),
+        ("linear_ddp", "was linear in z"),
+    ],
+)
+def test_the_other_models(tmp_path, model, phrase):
+    fit = make_fit(30, (1,) if model == "parametric" else (1, 1), k=1, model=model)
+    page = Read(write_report(fit, tmp_path / "report.html"))
+    assert phrase in page.text
+    assert "Forecasts against what happened" in page.figures
+    assert "The chance of each cluster, from covariates alone" not in page.figures
+
+
+@pytest.mark.parametrize("draws", [0, 1])
+def test_an_interrupted_run(tmp_path, draws):
+    page = Read(write_report(make_fit(30, (1, 1), k=1, draws=draws), tmp_path / "report.html"))
+    assert page.text.startswith("NOT CONVERGED")
+    assert ("Trajectories by cluster" in page.figures) == bool(draws)
+    assert "Please cite" in page.text
+
+
+def test_a_real_run_writes_its_report_with_the_dropped_subjects(tmp_path):
+    simulation = lsbvar.simulate("cohort", 40)
+    table = simulation.table.copy()
+    table.loc[table["id"] == 17, "sex"] = None
+    table["age"] = [f"wave {round(2 * age)}" for age in table["age"]]
+    panel = lsbvar.read_panel(table, id="id", time="age", responses=["weight"], baseline=["sex"])
+    length = {"chains": 1, "warmup": 5, "draws": 20, "thin": 1, "components": 4}
+    lsbvar.fit(panel, sweep="reference", out=tmp_path / "run", progress=False, **length)
+    page = Read(tmp_path / "run" / "report.html")
+    assert "could not be made" not in page.text
+    assert page.text.startswith("NOT CONVERGED: one chain")
+    assert f"17 {panel.dropped.set_index('id').at[17, 'reason']}" in page.text
+    assert f"lsbvar {lsbvar.__version__}" in page.text
+    assert b"wave 0" in page.figures["Trajectories by cluster"]
+
+
+def test_a_failed_figure_is_named_and_the_rest_is_written(tmp_path, monkeypatch):
+    def broken(panel):
+        raise RuntimeError("<no ink>")
+
+    monkeypatch.setattr(plots, "lag_scatter", broken)
+    with pytest.warns(LsbvarWarning, match="Each visit against the one before.*<no ink>"):
+        page = Read(
+            write_exploration(make_fit(20, k=1, covariates=False).panel, tmp_path / "a.html")
+        )
+    assert page.text.index("RuntimeError: <no ink>") < page.text.index("Figure 1.")
+    assert "Clusters expected before seeing the responses" in page.figures
+
+
+def test_a_failed_verdict_never_looks_like_a_sound_run(tmp_path, monkeypatch, no_figures):
+    monkeypatch.setattr(results, "judge", lambda fit: 1 / 0)
+    with pytest.warns(LsbvarWarning, match="Whether the chains agree"):
+        text = Read(write_report(sound_fit(), tmp_path / "report.html")).text
+    assert text.startswith("Convergence could not be checked")
+
+
+def test_exploration_has_every_figure_for_before_fitting(tmp_path):
+    dropped = pd.DataFrame({"id": [SCRIPT] * 600, "reason": "one visit"})
+    panel = dataclasses.replace(make_fit(30, k=1, names=HOSTILE).panel, dropped=dropped)
+    page = Read(write_exploration(panel, tmp_path / "eda.html", derived={"two": f"2*`{SCRIPT}`"}))
+    assert len(page.figures) == 7
+    assert b">two<" in page.figures["Trajectories"]
+    assert "script" not in page.tags
+    assert "The first 500 of 600 rows are shown" in page.text
+
+
+def test_threads_write_the_same_page_as_one_does(tmp_path):
+    panel = make_fit(20, k=1, covariates=False, names=HOSTILE).panel
+    settings = dict(matplotlib.rcParams)
+    alone = write_exploration(panel, tmp_path / "alone.html").read_bytes()
+    with ThreadPoolExecutor(3) as pool:
+        paths = list(pool.map(lambda j: write_exploration(panel, tmp_path / f"{j}.html"), range(3)))
+    assert [path.read_bytes() == alone for path in paths] == [True] * 3
+    assert dict(matplotlib.rcParams) == settings
+    assert gc.isenabled()
+
+
+def test_bad_requests_leave_files_alone(tmp_path):
+    data, old = tmp_path / "data.csv", tmp_path / "report.html"
+    for path in (data, old):
+        path.write_text("precious")
+    for path, derived, message in (
+        (data, None, "must end in .html"),
+        (tmp_path, None, "is a folder"),
+        (data / "report.html", None, "Can't make the folder"),
+        (old, {"bmi": "wieght / 2"}, "Unknown response"),
+    ):
+        with pytest.raises(InputError, match=message):
+            write_report(hostile_fit(), path, derived=derived)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"] * 2
+
+
+@pytest.mark.parametrize(
+    ("found", "expected"),
+    [
+        (words.percent(0.9996), ">99%"),
+        (words.percent(0.0004), "<1%"),
+        (words.percent(1.0), "100%"),
+        (words.p_value(0.0496), "0.0496"),
+        (words.rhat(1.0101), "1.011"),
+        (words.interval(0.98765, 0.9812, 0.9941), "0.988 (0.981 to 0.994)"),
+        (words.interval(-1e-5, -1234.5, 5678.9), "0 (−1,234 to 5,679)"),
+        (words.level(1987.0), "1987"),
+        (words.level(100.0), "100"),
+        (words.listed("abcde", 3), "a, b and 3 more"),
+    ],
+)
+def test_numbers_are_not_rounded_into_a_different_claim(found, expected):
+    assert found == expected
