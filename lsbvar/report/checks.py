@@ -13,7 +13,7 @@ import numpy as np
 
 from lsbvar.data.panel import Panel
 from lsbvar.posterior.forecast_inputs import Sample, histories
-from lsbvar.posterior.forecast_kernels import Draws, Histories
+from lsbvar.posterior.forecast_kernels import Histories, Parameters
 from lsbvar.report.shared import once
 
 if TYPE_CHECKING:
@@ -41,23 +41,23 @@ def check_fit(fit: Fit) -> Checks:
     most = max(_LEAST_SUBJECTS, int(_MOST_VALUES * count / np.isfinite(fit.panel.y).sum()))
     rows = np.sort(rng.choice(count, min(count, most), replace=False))
     panel, sample = fit.panel.subset(rows), Sample.of(fit, DRAWS)
-    draws, known = sample.parameters(), histories(panel, sample.posterior)
-    atoms = draws.atoms[np.arange(DRAWS)[:, None], sample.read("allocation", rows)]
+    draws, known = sample.parameters(), histories(panel, fit.draws.model)
+    atoms = draws.atoms[np.arange(DRAWS)[:, None], sample.allocation(rows)]
     Phi = np.einsum("siabr,ir->siab", atoms, known.v)
     with np.errstate(all="ignore"):  # an explosive Φ may overflow after a subject has left
-        few = Draws(*(array[::_THIN] for array in draws))
+        few = Parameters(*(array[::_THIN] for array in draws))
         residuals = _residuals(panel, few, Phi[::_THIN], known)
         return Checks(panel, residuals, _simulate(panel, draws, Phi, known, rng))
 
 
-def _drift(panel: Panel, draws: Draws, visit: int) -> np.ndarray:
+def _drift(panel: Panel, draws: Parameters, visit: int) -> np.ndarray:
     """(draw, subject, response) B x + Γ z."""
     return panel.x[:, visit] @ draws.B.swapaxes(1, 2) + panel.z @ draws.Gamma.swapaxes(1, 2)
 
 
 def _residuals(
     panel: Panel,
-    draws: Draws,
+    draws: Parameters,
     Phi: np.ndarray,
     known: Histories,
 ) -> np.ndarray:
@@ -88,7 +88,7 @@ def _residuals(
 
 def _simulate(
     panel: Panel,
-    draws: Draws,
+    draws: Parameters,
     Phi: np.ndarray,
     known: Histories,
     rng: np.random.Generator,
