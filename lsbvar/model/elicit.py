@@ -106,8 +106,9 @@ def choose_alpha_var(
         warnings.warn(
             f"No alpha_var gives {target:g} clusters a priori: with these subjects and membership "
             f"covariates the prior mean runs from {means.min():.1f} to {means.max():.1f}. Using "
-            f"alpha_var={_SEARCH_GRID[j]:.3g}, which gives {means[j]:.1f}. A positive "
-            "prior.alpha_mean for the intercept gives fewer clusters, and a negative one more.",
+            f"alpha_var={_SEARCH_GRID[j]:.3g}, which gives {means[j]:.1f}. To go further, "
+            "give prior.alpha_var yourself, with a prior.alpha_mean for the intercept: a positive "
+            "one gives fewer clusters, and a negative one more.",
             LsbvarWarning,
             stacklevel=2,
         )
