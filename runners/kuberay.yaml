@@ -38,9 +38,9 @@ spec:
                   value: /home/lsbvar
                 - name: RAY_USAGE_STATS_ENABLED
                   value: "0"
-                # Even with statistics off, the head reports that they are off.
+                # Even with statistics off, the head reports that they are off. No server has port 0.
                 - name: RAY_USAGE_STATS_REPORT_URL
-                  value: http://127.0.0.1:9/
+                  value: http://127.0.0.1:0/
               resources:
                 requests: { cpu: "2", memory: 8Gi }
                 limits: { cpu: "2", memory: 8Gi }

@@ -18,7 +18,7 @@ set -euo pipefail
 quiet_ray=$SLURM_SUBMIT_DIR/runners/quiet-ray
 cpus=$SLURM_CPUS_PER_TASK
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
-ip_of() { getent ahostsv4 "$1" | awk 'NR == 1 { print $1 }'; }
+ip_of() { python -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$1"; }
 
 # Nodes are shared, and Ray runs whatever it is sent: only this job has the token.
 export RAY_AUTH_MODE=token

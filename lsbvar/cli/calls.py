@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lsbvar.cli.config import Settings, pick, read_settings, section
 from lsbvar.cli.options import OPTIONS
 from lsbvar.cli.overrides import quoted_form
-from lsbvar.errors import InputError
+from lsbvar.errors import InputError, LsbvarWarning
 from lsbvar.execution import ray_session
 from lsbvar.execution.tasks import check_runner
 
@@ -41,7 +42,13 @@ def read_table(settings: Settings) -> Panel:
 
     check_table(settings)
     options = section(settings, "data")
-    return read_panel(options.pop("path"), **options)
+    with warnings_described():
+        return read_panel(options.pop("path"), **options)
+
+
+def warnings_described() -> contextlib.AbstractContextManager[object]:
+    """Around reading a table whose `describe()` will be printed: that holds the same warnings."""
+    return warnings.catch_warnings(action="ignore", category=LsbvarWarning)
 
 
 def fit_keywords(settings: Settings) -> dict[str, Any]:

@@ -31,6 +31,16 @@ FLAGS = {
 
 _SETTINGS = ("--config", "--config-dir")
 _ONE_RUNNER = ("runner", "runner.name", "runner.address")
+_OUT = ("out", "overwrite")
+# New subjects have the columns of the fitted table, but their file may be saved in another way.
+_NEW_TABLE = tuple(
+    f"data.{name}"
+    for name in (
+        *("path", "sheet", "header_row", "encoding", "delimiter", "decimal", "date_format"),
+        *("wide", "missing", "not_missing", "baseline_path", "baseline_sheet"),
+        *("baseline_changes", "tolerance"),
+    )
+)
 _DEMO = "lsbvar fit data=gapminder out=runs/gapminder"
 _OWN_FILE = """\
 data.path=cohort.csv data.id=id data.time=age \\
@@ -48,7 +58,7 @@ _COMMANDS = (
         "lsbvar fit --config runs/gapminder/config.yaml seed=2 out=runs/again",
         (
             *under("data", "model", "components", "seed", "prior", "sampler", "runner"),
-            *("out", "overwrite", "report"),
+            *(*_OUT, "report"),
         ),
         flags=("--multirun", *_SETTINGS),
         out="the run folder (a new one under runs/)",
@@ -83,7 +93,7 @@ _COMMANDS = (
         "results",
         "Rank runs on the same data by how well they predict. A multirun stands for its runs.",
         "lsbvar compare runs/models\nlsbvar compare runs/gapminder runs/again kfold=5",
-        ("criterion", "kfold", "out", "overwrite", *_ONE_RUNNER),
+        ("criterion", "kfold", *_OUT, *_ONE_RUNNER),
         runs="RUN…",
         out="also write the ranking, as CSV",
     ),
@@ -94,7 +104,7 @@ _COMMANDS = (
         "lsbvar predict runs/gapminder horizon=5 out=forecast.csv\n"
         "lsbvar predict runs/cohort data.path=cohort.csv horizon=2 \\\n"
         "    'derived.bmi=\"weight / (height/100)**2\"' out=bmi.csv",
-        ("data.path", "horizon", "derived", "future", "samples", "seed", "out", "overwrite"),
+        (*_NEW_TABLE, "horizon", "derived", "future", "samples", "seed", "clusters", *_OUT),
         runs="RUN",
         out="the CSV file (standard output)",
     ),
@@ -112,7 +122,7 @@ _COMMANDS = (
         "tools",
         "Write a simulated table whose true clusters are known.",
         "lsbvar simulate scenario=cohort subjects=766 seed=1 out=cohort.csv",
-        ("scenario", "subjects", "missing", "seed", "out", "overwrite"),
+        ("scenario", "subjects", "missing", "seed", *_OUT),
         out="the CSV file (standard output)",
     ),
     Command(
@@ -120,7 +130,7 @@ _COMMANDS = (
         "tools",
         "Run the paper's simulation study, and print its table. Finished replicates are kept.",
         "lsbvar study study=quick out=runs/quick-study\nlsbvar study out=runs/study",
-        (*under("study"), "seed", *_ONE_RUNNER, "out", "overwrite"),
+        (*under("study"), "seed", *_ONE_RUNNER, *_OUT),
         flags=_SETTINGS,
         out="the study's folder (runs/study)",
     ),

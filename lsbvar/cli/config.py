@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from lsbvar.cli.options import GROUPS, OPTIONS, Kind, canonical, checked, find_option, mapping_entry
+from lsbvar.cli.options import GROUPS, OPTIONS, canonical, checked, find_option, mapping_entry
 from lsbvar.errors import InputError, unknown
 
 Settings = dict[str, Any]
@@ -48,7 +48,8 @@ def compose(
     for key, value in layers.items():
         if entry := mapping_entry(key):
             parent, name = entry
-            settings[parent] = {**(settings.get(parent) or {}), name: value}
+            entries = settings.get(parent)
+            settings[parent] = (entries if isinstance(entries, dict) else {}) | {name: value}
         else:
             settings[key] = value
     return valid_settings({key: value for key, value in settings.items() if key in keys})
@@ -98,7 +99,7 @@ def _group(key: str) -> str:
 def _flatten(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in content.items():
         key = canonical(f"{prefix}{name}")
-        whole = key in OPTIONS and OPTIONS[key].kind is Kind.MAPPING
+        whole = key in OPTIONS and OPTIONS[key].kind.entry
         if isinstance(value, dict) and not whole:
             yield from _flatten(value, f"{key}.")
         else:

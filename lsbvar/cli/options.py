@@ -23,6 +23,7 @@ class Kind(enum.Enum):
     NAMES = "a list of names, such as [a,b]"
     MAPPING = "names with a text for each, such as {a:b}"
     LIST = "a list, such as [1,2,3]"
+    CODES = "a list, such as [-999], or a list for each column, such as {height:[-999]}"
     INTEGER = "a whole number"
     NUMBER = "a number"
     NUMBERS = "a number, or a list of numbers"
@@ -35,7 +36,12 @@ class Kind(enum.Enum):
 
     @property
     def many(self) -> bool:
-        return self in (Kind.NAMES, Kind.LIST, Kind.NUMBERS)
+        return self in (Kind.NAMES, Kind.LIST, Kind.CODES, Kind.NUMBERS)
+
+    @property
+    def entry(self) -> Kind | None:
+        """The kind of each value, if the option can be a mapping."""
+        return {Kind.MAPPING: Kind.TEXT, Kind.CODES: Kind.LIST}.get(self)
 
 
 class Option(NamedTuple):
@@ -74,7 +80,7 @@ OPTIONS = {
     "data.standardize": Option(Kind.SWITCH, "centre and scale numeric covariates (true)"),
     "data.categorical": Option(Kind.NAMES, "covariates whose numbers are codes"),
     "data.reference": Option(Kind.MAPPING, "the reference level of a covariate: {sex:male}"),
-    "data.missing": Option(Kind.LIST, "codes that mean missing: [-999]"),
+    "data.missing": Option(Kind.CODES, "codes that mean missing: [-999], or {height:[-999]}"),
     "data.not_missing": Option(
         Kind.NAMES, "words that are values here, though often missing: [NA]"
     ),
@@ -128,6 +134,7 @@ OPTIONS = {
     "samples": Option(Kind.INTEGER, "simulated paths for each subject"),
     "derived": Option(Kind.MAPPING, "functions of the responses, as derived.NAME=EXPRESSION"),
     "future": Option(Kind.PATH, "a table with the future values of time-varying covariates"),
+    "clusters": Option(Kind.PATH, "also write each subject's cluster probabilities, as CSV"),
     "scenario": Option(Kind.TEXT, "cohort, 1, 2, 3, two_atoms or single (cohort)"),
     "subjects": Option(Kind.INTEGER, "how many (766 for the cohort, else 300)"),
     "missing": Option(Kind.NUMBER, "the share of values missing (0.15 for the cohort, else 0)"),
@@ -157,7 +164,7 @@ def canonical(key: str) -> str:
 def mapping_entry(key: str) -> tuple[str, str] | None:
     """`derived.bmi` is the entry "bmi" of the option `derived`."""
     for parent, option in OPTIONS.items():
-        if option.kind is Kind.MAPPING and key.startswith(f"{parent}."):
+        if option.kind.entry and key.startswith(f"{parent}."):
             return parent, key.removeprefix(f"{parent}.")
     return None
 
@@ -167,7 +174,7 @@ def find_option(key: str, keys: Collection[str]) -> tuple[str, Option]:
     if canonical(key) in keys:
         return canonical(key), OPTIONS[canonical(key)]
     if (entry := mapping_entry(key)) and entry[0] in keys:
-        return key, Option(Kind.TEXT, "", required=True)
+        return key, Option(OPTIONS[entry[0]].kind.entry or Kind.TEXT, "", required=True)
     if key in OPTIONS:
         listed = f"Its options are: {', '.join(keys)}." if len(keys) < 12 else "See its --help."
         raise InputError(
@@ -197,7 +204,9 @@ def checked(key: str, value: Any) -> Any:
     kind = find_option(key, OPTIONS)[1].kind
     if kind is Kind.INTEGER and isinstance(value, float) and value.is_integer():
         return int(value)  # 1e5
-    if kind is Kind.LIST and not isinstance(value, list):
+    if kind is Kind.CODES and isinstance(value, dict):
+        return {name: checked(f"{key}.{name}", codes) for name, codes in value.items()}
+    if kind in (Kind.LIST, Kind.CODES) and not isinstance(value, list):
         value = [value]
     if not _fits(kind, value):
         hint = " In a YAML file, put names like 007 or no in quotes." if kind.textual else ""
@@ -217,7 +226,7 @@ def _fits(kind: Kind, value: Any) -> bool:
             return all(isinstance(v, str) for v in (value if isinstance(value, list) else [value]))
         case Kind.MAPPING:
             return isinstance(value, dict) and all(_fits(Kind.SCALAR, v) for v in value.values())
-        case Kind.LIST:
+        case Kind.LIST | Kind.CODES:
             return all(_fits(Kind.SCALAR, item) for item in value)
         case Kind.INTEGER:
             return type(value) is int

@@ -27,17 +27,19 @@ def explain(error: BaseException) -> str:
     return str(error)
 
 
-def check_table_file(settings: dict[str, Any], ours: Callable[[bytes], bool]) -> None:
-    """Check `out=` before the work starts, and make its folder.
+def check_table_file(
+    settings: dict[str, Any], ours: Callable[[bytes], bool], key: str = "out"
+) -> None:
+    """Check the CSV file that `key` names before the work starts, and make its folder.
 
     A slip of the hand must not cost anyone their data, so a file is replaced only when its first
     bytes are `ours`, showing that this command wrote it, or with `overwrite=true`.
     """
-    if "out" not in settings:
+    if key not in settings:
         return
-    path = Path(settings["out"])
+    path = Path(settings[key])
     if path.is_dir():
-        raise InputError(f"out={path} is a folder. Name a file, such as {path / 'table.csv'}.")
+        raise InputError(f"{key}={path} is a folder. Name a file, such as {path / 'table.csv'}.")
     if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".dta", ".sav", ".html", ".json"):
         raise InputError(f"The table is written as CSV. Name it {path.with_suffix('.csv')}.")
     if path.is_file() and path.stat().st_size and not settings.get("overwrite"):

@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from hydra.grammar.gen.OverrideLexer import OverrideLexer
 from hydra.grammar.gen.OverrideParser import OverrideParser
 
-from lsbvar.cli.options import GROUPS, Kind, Option, find_option
+from lsbvar.cli.options import GROUPS, Option, find_option
 from lsbvar.errors import InputError
 
 MAX_JOBS = 10_000
@@ -67,10 +67,11 @@ def parse_override(argument: str, keys: Collection[str], *, multirun: bool | Non
 
 def quoted_form(key: str, text: str, option: Option, *, sweep: bool = False) -> str:
     """What to type in a POSIX shell so that Hydra reads `text` as it was meant."""
-    if option.kind is Kind.MAPPING and text.startswith("{"):
+    if option.kind.entry and text.startswith("{"):
         # Hydra has no way to quote a name inside braces, so each entry gets a key of its own.
         pairs = (part.partition(":") for part in _split(text[1:].removesuffix("}")))
-        return shlex.join(f"{key}.{name.strip()}={_quote(value)}" for name, _, value in pairs)
+        entry = Option(option.kind.entry, "")
+        return " ".join(quoted_form(f"{key}.{name.strip()}", v, entry) for name, _, v in pairs)
     return shlex.quote(f"{key}={_quote_value(text, option, sweep)}")
 
 
@@ -138,6 +139,10 @@ class _Visitor(HydraOverrideVisitor):
             return None
         return ctx.getText().strip()
 
+    def visitDictKey(self, ctx: Any) -> str:
+        name = super().visitDictKey(ctx)
+        return name if isinstance(name, str) else ctx.getText().strip()
+
 
 def _parse(line: str, option: Option) -> Any:
     lexer = OverrideLexer(InputStream(line))
@@ -154,5 +159,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
-        return {str(_plain(key)): _plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     return value

@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from lsbvar.api import load
 from lsbvar.cli import calls
 from lsbvar.cli.arguments import Arguments
-from lsbvar.cli.config import pick
+from lsbvar.cli.config import pick, section
 from lsbvar.cli.output import check_table_file, say
 from lsbvar.errors import InputError
+from lsbvar.posterior.diagnostics import diagnose
 from lsbvar.store import is_run
 from lsbvar.store.folder import REPORT, find_run
 from lsbvar.sweeps import is_sweep, read_jobs
@@ -46,7 +48,7 @@ def compare(arguments: Arguments) -> None:
 
     settings = arguments.settings()
     runner = calls.runner_keywords(settings)
-    check_table_file(settings, lambda start: b",difference_se," in start.partition(b"\n")[0])
+    check_table_file(settings, _header_has(b",difference_se,"))
     runs = [find_run(path) for run in arguments.runs for path in _runs_in(run)]
     fits = {name: load(run) for name, run in zip(_names(runs), runs, strict=True)}
     table = rank(fits, **pick(settings, "criterion", "kfold"), **runner)
@@ -56,22 +58,33 @@ def compare(arguments: Arguments) -> None:
 
 
 def predict(arguments: Arguments) -> None:
-    from lsbvar.posterior.forecast import forecast_table
-
     (run,) = arguments.runs
     settings = arguments.settings()
-    check_table_file(settings, lambda start: b",median," in start.partition(b"\n")[0])
+    reading = section(settings, "data")
+    if reading and "path" not in reading:
+        raise InputError(f"data.{min(reading)} describes a table of new subjects: add data.path.")
     fit = load(run)
-    if not fit.diagnosis.converged:
-        say("Warning: this run has NOT converged, so its forecasts may change with the seed.")
+    check_table_file(settings, _header_has(b",lower80,median,upper80,"))
+    check_table_file(settings, _header_has(b",other\n"), "clusters")
     new = None
-    if "data.path" in settings:
-        new = fit.panel.read_new(settings["data.path"])
+    if reading:
+        with calls.warnings_described():
+            new = fit.panel.read_new(reading.pop("path"), **reading)
+        say(new.describe())
     options = pick(settings, "horizon", "derived", "future", "samples", "seed")
-    table = forecast_table(fit, new, **options)
+    table = fit.forecast_table(new, **options)
+    if not diagnose(fit.tree, quick=True).converged:
+        say("Warning: this run has NOT converged, so its forecasts may change with the seed.")
+    if "clusters" in settings:
+        chances = fit.cluster_probabilities() if new is None else fit.classify(new)
+        write_csv(chances.rename_axis("id").reset_index(), settings["clusters"])
     write_csv(table, settings.get("out", sys.stdout))
     if "out" in settings:
         print(f"Wrote {len(table):,} forecasts, with their bands, to {settings['out']}")
+
+
+def _header_has(columns: bytes) -> Callable[[bytes], bool]:
+    return lambda start: columns in start.splitlines(keepends=True)[0]
 
 
 def _runs_in(path: Path) -> list[Path]:

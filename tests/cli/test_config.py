@@ -120,4 +120,6 @@ def test_conveniences():
     found = settings("sampler.warmup=1e4", "data.missing=-999", "out='~/runs'")
     assert repr(found["sampler.warmup"]) == "10000"
     assert found["data.missing"] == [-999]
+    by_column = settings("data.missing={1.10:[-9,.]}", "data.missing.weight (kg)=0")
+    assert by_column["data.missing"] == {"1.10": [-9, "."], "weight (kg)": [0]}
     assert Path(found["out"]) == Path.home() / "runs"
