@@ -139,7 +139,7 @@ def _run(
     listed: list[Job],
     tables: dict[str, Panel | Exception],
     common: dict[str, Any],
-    longer: dict[str, int],
+    longer: dict[str, Any],
     limit: int,
 ) -> int:
     """Fit the jobs that have a table, resume the others, and print how each ended."""

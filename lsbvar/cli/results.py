@@ -78,7 +78,7 @@ def predict(arguments: Arguments) -> None:
     if "clusters" in settings:
         chances = fit.cluster_probabilities() if new is None else fit.classify(new)
         write_csv(chances.rename_axis("id").reset_index(), settings["clusters"])
-    write_csv(table, settings.get("out", sys.stdout))
+    write_csv(table, settings.get("out") or sys.stdout)
     if "out" in settings:
         print(f"Wrote {len(table):,} forecasts, with their bands, to {settings['out']}")
 
