@@ -19,7 +19,7 @@ from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.signals import interruptible, stop_on_signals
 from lsbvar.execution.tasks import check_runner, workers
 from lsbvar.model.prior import Prior
-from lsbvar.model.problem import MODELS, SWEEPS, build_problem, resolve_prior
+from lsbvar.model.problem import MAX_COMPONENTS, MODELS, SWEEPS, build_problem, resolve_prior
 from lsbvar.result import Fit
 from lsbvar.store import folder as folders
 from lsbvar.store import layout
@@ -71,7 +71,7 @@ def fit(
     if not isinstance(panel, Panel):
         raise InputError(f"fit takes what lsbvar.read_panel returns, not a {type(panel).__name__}.")
     model, sweep = options.choice("model", model, MODELS), options.choice("sweep", sweep, SWEEPS)
-    components = options.whole("components", components, 1, options.MOST_COMPONENTS)
+    components = options.whole("components", components, 1, MAX_COMPONENTS)
     chains = options.whole("chains", chains, 1, options.MOST_CHAINS)
     seed = options.whole("seed", seed, 0, 2**63 - 1)
     length = {
@@ -97,13 +97,13 @@ def fit(
                 problem = build_problem(panel, model, components, resolved, sweep)
                 empty = layout.empty_store(panel, resolved, model, problem.components, chains)
                 nodes = layout.nodes_of(empty)
-                run.announce(display, schedule, chains, nodes, folder)
+                run.announce(display, schedule, chains, pool, nodes, folder)
                 sampler = {"sweep": sweep, "chains": chains, **length, "warmup": schedule.warmup}
                 attrs = {
                     "model": model,
                     "components": problem.components,
                     "sweep": sweep,
-                    "prior": prior.base if len(options.given_fields(prior)) == 1 else "custom",
+                    "prior": "custom" if prior.given() else prior.base,
                     "seed": seed,
                     "chains": chains,
                     **schedule_attrs(schedule),
@@ -173,7 +173,7 @@ def resume(
                 problem, chains = restore(folder, tree)
                 schedule = stored_schedule(writer.attrs | changes)
                 display.say(f"Resuming after {writer.attrs['sweeps']:,} sweeps.")
-                run.announce(display, schedule, count, writer.nodes, folder)
+                run.announce(display, schedule, count, pool, writer.nodes, folder)
                 with interruptible(False), folders.writing(folder):
                     more = schedule.draw_range()[0] - writer.draws
                     folders.check_space(folder, layout.expected_bytes(writer.nodes, more))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lsbvar.errors import InputError, NumericalError
+from lsbvar.errors import NumericalError
 from lsbvar.execution.moments import accumulate
 from lsbvar.execution.schedule import Schedule
 
@@ -26,7 +27,6 @@ class Chain:
     # The imputed responses' moments, by `thin`: over the draws kept now, and over those that
     # each later thinning would leave.
     moments: dict[int, np.ndarray] = field(default_factory=dict)
-    restored: bool = False  # read from a checkpoint, and not yet checked
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ def run_block(
     """Take a chain from sweep `start` to sweep `stop`."""
     from lsbvar import sampler
 
+    if problem.sweep != "reference":
+        _compile_once()
     try:
         state = chain.state
         if state is None:
             state = sampler.start(problem, seed, chain.number)
-        elif chain.restored:
-            _check_restored(state, sampler.start(problem, seed, chain.number), start)
         began = time.perf_counter()
         state, draws = sampler.advance(
             problem, state, stop - start, warmup=schedule.warmup, thin=schedule.thin
@@ -80,19 +80,13 @@ def run_block(
     return Block(Chain(chain.number, state, moments), draws, time.perf_counter() - began)
 
 
-def _check_restored(
-    state: Mapping[str, np.ndarray], fresh: Mapping[str, np.ndarray], sweeps: int
-) -> None:
-    """Compiled code trusts its arrays' shapes, so a checkpoint must have a new chain's."""
+@functools.cache
+def _compile_once() -> None:
+    """On a cluster's node the first worker compiles, and the others wait for its result."""
+    from lsbvar import sampler
 
-    def form(arrays: Mapping[str, np.ndarray]) -> dict[str, object]:
-        return {name: (np.shape(a), np.asarray(a).dtype) for name, a in arrays.items()}
-
-    if form(state) != form(fresh) or state["sweep"] != sweeps:
-        raise InputError(
-            "The checkpoint does not fit this run: it is another run's, or was written by a "
-            "version of lsbvar with another sampler. The stored draws still open."
-        )
+    if not sampler.is_compiled():
+        sampler.compile_kernels()
 
 
 def pack(chains: Sequence[Chain]) -> dict[str, np.ndarray]:
@@ -115,7 +109,6 @@ def unpack(arrays: Mapping[str, np.ndarray], chains: int) -> list[Chain]:
             j,
             part(f"{j}.state."),
             {int(thin): values for thin, values in part(f"{j}.moments.").items()},
-            restored=True,
         )
         for j in range(chains)
     ]

@@ -15,7 +15,7 @@ from lsbvar.execution.pipeline import Pipeline, Round
 from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.signals import Interrupted, interruptible, stop_requested
 from lsbvar.store import layout
-from lsbvar.store.folder import STORE, writing
+from lsbvar.store.folder import STORE, resume_command, writing
 from lsbvar.store.reader import open_tree
 
 if TYPE_CHECKING:
@@ -103,9 +103,17 @@ class Driver:
                 self._thin(following)
             try:
                 self._accept(self._next_round(pipeline, pool))
-            except (Interrupted, InputError, NumericalError):
+            except (Interrupted, NumericalError):
                 self._commit()
                 raise
+            except InputError as error:  # the workers are lost, or were refused
+                self._commit()
+                if self._writer.folder is None:
+                    raise
+                command = resume_command(self._writer.folder)
+                raise InputError(
+                    f"{error}\nWhat was stored is safe. Carry on with: {command}"
+                ) from error
             held = sum(values.nbytes for block in self._waiting for values in block.values())
             if time.monotonic() >= self._commit_due or held >= COMMIT_BYTES:
                 self._commit()
@@ -141,7 +149,7 @@ class Driver:
         files, folder = self._writer.files, self._writer.folder
         with interruptible(True):
             diagnosis = diagnose(open_tree(files if folder is None else folder / STORE), quick=True)  # type: ignore[arg-type]
-        self._progress.diagnosed(diagnosis.max_rhat, diagnosis.min_ess)
+        self._progress.diagnosed(diagnosis)
         return bool(diagnosis.converged)
 
     def _thin(self, following: Schedule) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import numbers
 import platform
@@ -16,7 +15,6 @@ from lsbvar.model.prior import Prior
 from lsbvar.store.config import plain
 
 MOST_CHAINS = 1024
-MOST_COMPONENTS = 1000
 MOST_SWEEPS = 10**12
 
 
@@ -53,11 +51,6 @@ def as_prior(prior: Any) -> Prior:
     return Prior(base=choice("prior", prior, ("auto", "paper")))
 
 
-def given_fields(prior: Prior) -> dict[str, Any]:
-    values = {field.name: getattr(prior, field.name) for field in dataclasses.fields(prior)}
-    return plain({"base": prior.base} | {name: v for name, v in values.items() if v is not None})
-
-
 def config_text(
     panel: Panel, model: str, components: int, seed: int, prior: Prior, sampler: dict[str, Any]
 ) -> str:
@@ -67,7 +60,7 @@ def config_text(
         "components": components,
         "seed": seed,
         "data": panel.coding["options"],
-        "prior": given_fields(prior),
+        "prior": {"base": prior.base, **prior.given()},
         "sampler": sampler,
     }
     return json.dumps(plain(config))

@@ -7,10 +7,13 @@ import math
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.shared import Shared
+
+if TYPE_CHECKING:
+    from lsbvar.posterior.diagnostics import Diagnosis
 
 LINE_SECONDS = 20.0  # between lines, where there is no terminal to redraw
 MOST_BARS = 8
@@ -26,7 +29,8 @@ class Progress:
         self._bars: Any = None
         self._tasks: list[Any] = []
         self._diagnosis = ""
-        self._first: tuple[float, int] | None = None
+        self._first: tuple[float, int] | None = None  # the time, and the sweeps done by then
+        self._origin = 0
         self._line_due = time.monotonic() + LINE_SECONDS
 
     def say(self, text: str) -> None:
@@ -50,11 +54,13 @@ class Progress:
                 for task in self._tasks:
                     bars.remove_task(task)
 
-    def diagnosed(self, rhat: float, ess: float) -> None:
-        known = [f"R-hat {rhat:.3f}"] * math.isfinite(rhat) + [f"ESS {ess:.0f}"] * math.isfinite(
-            ess
-        )
-        self._diagnosis = ", ".join(known)
+    def diagnosed(self, diagnosis: Diagnosis) -> None:
+        figures = {
+            "R-hat {:.3f}": diagnosis.max_rhat,
+            "ESS {:.0f}": diagnosis.min_ess,
+            "disagreement {:.3f}": diagnosis.partition_disagreement,
+        }
+        self._diagnosis = ", ".join(f.format(v) for f, v in figures.items() if math.isfinite(v))
 
     def update(self, reached: Sequence[int], goal: int, schedule: Schedule, status: str) -> None:
         if not self._shown:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from lsbvar.data.panel import Panel
@@ -70,9 +71,35 @@ def restore(folder: Path, tree: xr.DataTree) -> tuple[Problem, list[Chain]]:
         )
     constant = tree["constant_data"].to_dataset()
     prior = constant[[name for name in constant.data_vars if str(name).startswith("prior_")]].load()
-    problem = build_problem(
-        Panel.from_tree(tree), attrs["model"], attrs["components"], prior, attrs["sweep"]
-    )
+    panel = Panel.from_tree(tree)
+    if not (
+        (panel.start >= 0) & (panel.start < panel.stop) & (panel.stop <= len(panel.times))
+    ).all():
+        raise checkpoint.unusable(folder, "some of its subjects have visits outside the schedule")
+    problem = build_problem(panel, attrs["model"], attrs["components"], prior, attrs["sweep"])
     if not attrs["sweeps"]:
         return problem, [Chain(j) for j in range(attrs["chains"])]
-    return problem, unpack(checkpoint.load(folder, attrs["sweeps"]), attrs["chains"])
+    arrays = checkpoint.load(folder, attrs["sweeps"], attrs.get("checkpoint_crc32", -1))
+    chains = unpack(arrays, attrs["chains"])
+    if not _fit_together(problem, chains, attrs["sweeps"]):
+        raise checkpoint.unusable(
+            folder, "its checkpoint is not one that this version's sampler would write for its data"
+        )
+    return problem, chains
+
+
+def _fit_together(problem: Problem, chains: list[Chain], sweeps: int) -> bool:
+    """Compiled code checks no index, so nothing read from a folder reaches it unseen."""
+    from lsbvar import sampler
+
+    def form(state: dict[str, np.ndarray]) -> dict[str, object]:
+        return {name: (np.shape(a), np.asarray(a).dtype) for name, a in state.items()}
+
+    fresh = form(sampler.start(problem, 0, 0))
+    return all(
+        chain.state is not None
+        and form(chain.state) == fresh
+        and chain.state["sweep"] == sweeps
+        and 0 <= chain.state["labels"].min() <= chain.state["labels"].max() < problem.components
+        for chain in chains
+    )

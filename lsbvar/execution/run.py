@@ -34,14 +34,20 @@ EAGER_BYTES = 256 * 2**20  # a larger run with no folder stays compressed until 
 
 
 def announce(
-    progress: Progress, schedule: Schedule, chains: int, nodes: dict, folder: Path | None
+    progress: Progress,
+    schedule: Schedule,
+    chains: int,
+    pool: Pool,
+    nodes: dict,
+    folder: Path | None,
 ) -> None:
     low, high = (size_text(layout.expected_bytes(nodes, n)) for n in schedule.draw_range())
     length = f"{schedule.end:,} sweeps"
     if schedule.adaptive:
         length = f"until they agree, at most {length}"
     progress.say(
-        f"Running {chains} chain{'s' * (chains != 1)}: {length}. The draws will take about "
+        f"Running {chains} chain{'s' * (chains != 1)} on {pool.place}: {length}. "
+        f"The draws will take about "
         f"{low if low == high else f'{low} to {high}'} in {folder or 'memory'}."
     )
 

@@ -20,10 +20,10 @@ STORE = "fit.zarr"
 CONFIG = "config.yaml"
 CLUSTERS = "clusters.csv"
 REPORT = "report.html"
-LOCK = ".lock"
+LOCK = ".lsbvar.lock"
 PARTIAL = ".partial"
 ROOT = "zarr.json"
-CHECKPOINT = re.compile(r"checkpoint-\d+\.npz(\.partial)?")
+CHECKPOINT = re.compile(r"lsbvar-checkpoint-\d+\.npz(\.partial)?")
 
 
 def is_run(path: str | os.PathLike[str]) -> bool:
@@ -50,7 +50,7 @@ def find_run(path: str | os.PathLike[str]) -> Path:
 
 
 def checkpoints(folder: Path) -> list[Path]:
-    return [path for path in folder.glob("checkpoint-*") if CHECKPOINT.fullmatch(path.name)]
+    return [path for path in folder.glob("lsbvar-*") if CHECKPOINT.fullmatch(path.name)]
 
 
 def resume_command(folder: Path) -> str:

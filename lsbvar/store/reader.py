@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 from numcodecs import CRC32C
+from zarr.storage import LocalStore
 
 from lsbvar.errors import InputError
 from lsbvar.store import layout
@@ -27,14 +29,53 @@ ATTRS = {
     "sweeps": int,
     "seconds": int | float,
     "complete": bool,
+    "thinnings": int,
+    "max_sweeps": int,
+    "adaptive": bool,
+    "versions": dict,
+    "config": str,
 }
 ARRAYS = (*map(layout.path_of, layout.SHARED), layout.LOG_LIKELIHOOD, "observed_data/y")
+
+
+class _Unchanged(LocalStore):
+    """A store that is read lazily, and refuses to go on once its draws are no longer the same.
+
+    Appending leaves what we opened as it was. Thinning, overwriting and moving do not, and Zarr
+    would answer with zeros, or with another run's draws.
+    """
+
+    def __init__(self, root: Path, *, read_only: bool = True) -> None:
+        super().__init__(root, read_only=read_only)
+        self._seen: tuple[object, object] = (None, None)
+        self._opened = self._edition()
+
+    async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
+        content = await super().get(key, *args, **kwargs)
+        if self._edition() != self._opened or (content is None and not key.endswith(ROOT)):
+            raise InputError(
+                f"The run in {self.root.parent} has been thinned, replaced or moved since it was "
+                "opened. Open it again with lsbvar.load."
+            )
+        return content
+
+    def _edition(self) -> object:
+        try:
+            created = (self.root / "observed_data" / ROOT).stat().st_mtime_ns  # written once
+            status = (self.root / ROOT).stat()
+            stamp, thin = self._seen
+            if stamp != (now := (status.st_mtime_ns, status.st_ino, status.st_size)):
+                thin = json.loads((self.root / ROOT).read_bytes())["attributes"]["thin"]
+                self._seen = (now, thin)
+        except OSError:
+            return None
+        return created, thin
 
 
 def open_tree(store: Path | MemoryFiles) -> xr.DataTree:
     """The tree, lazily and unchecked."""
     return xr.open_datatree(
-        store,  # type: ignore[arg-type]
+        _Unchanged(store) if isinstance(store, Path) else store,  # type: ignore[arg-type]
         engine="zarr",
         zarr_format=3,
         consolidated=True,

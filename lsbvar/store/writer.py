@@ -54,6 +54,9 @@ class Writer:
     def reopen(cls, folder: Path, root: Node) -> Writer:
         """Carry on from the last commit, and clear away what a dead writer left beyond it."""
         files = DiskFiles(folder / STORE)
+        for path in files.root.rglob("*"):
+            if path.is_symlink() and path.is_dir():
+                raise checkpoint.unusable(folder, f"{path} is a link, and may lead out of the run")
         writer = cls(files, root, folder)
         files.remove_partial()
         for path in [*writer._variables, *(f"{group}/draw" for group in layout.DRAW_GROUPS)]:
@@ -115,7 +118,9 @@ class Writer:
         """Publish what was written, with new root attributes and the chains' `state` at them."""
         self.attrs.update(attrs)
         if self.folder is not None and state is not None:
-            checkpoint.save(self.folder, self.attrs["sweeps"], state)
+            self.attrs["checkpoint_crc32"] = checkpoint.save(
+                self.folder, self.attrs["sweeps"], state
+            )
         self.files.settle()
         self.files.put(ROOT, _encode(layout.root_node(self.attrs, self.nodes)))
         self.files.settle()
