@@ -18,8 +18,8 @@ from lsbvar.posterior.tables import cross_tabulate
 LOSSES = ("binder", "vi")
 EXPLORED_LABELS = 100_000  # subjects × draws that the restarts look at, within the next two bounds
 EXPLORED_DRAWS = (100, 500)
-RESTART_LABELS = 2_000_000  # subjects × draws × restarts
-MAX_RESTARTS = 12
+RESTART_LABELS = 1_200_000  # subjects × draws × restarts
+RESTARTS = (2, 60)
 MAX_PASSES = 30
 NEW = -1  # in place of a cluster: wherever the loss is least
 
@@ -48,13 +48,17 @@ def search(labels: np.ndarray, loss: str, max_clusters: int) -> np.ndarray:
     subjects, draws = labels.shape
     rng = np.random.default_rng(0)
     few = labels.take(evenly(draws, np.clip(EXPLORED_LABELS // subjects, *EXPLORED_DRAWS)), axis=1)
-    restarts = int(np.clip(RESTART_LABELS // few.size, 2, MAX_RESTARTS))
+    restarts = int(np.clip(RESTART_LABELS // few.size, *RESTARTS))
 
     found: dict[bytes, tuple[float, np.ndarray]] = {}
     for restart in range(restarts):
-        # Building up one subject at a time seldom opens a cluster under VI, so every other
-        # restart begins at a sampled partition.
-        start = few[:, rng.integers(few.shape[1])] if restart % 2 else None
+        # Building up one subject at a time (None) seldom opens a cluster under VI, so restarts
+        # also begin at sampled partitions, and at random ones.
+        start = None
+        if restart % 3 == 1:
+            start = few[:, rng.integers(few.shape[1])]
+        elif restart % 3 == 2:
+            start = rng.integers(rng.integers(max_clusters) + 1, size=subjects)
         candidate = _Candidate(few, loss, max_clusters, start, rng)
         candidate.settle()
         candidate.rebuild_clusters()
@@ -63,7 +67,7 @@ def search(labels: np.ndarray, loss: str, max_clusters: int) -> np.ndarray:
 
     finalists = sorted(found.values(), key=lambda pair: pair[0])
     best, least = finalists[0][1], np.inf
-    for _, start in finalists[: int(np.clip(2 * RESTART_LABELS // labels.size, 1, 4))]:
+    for _, start in finalists[: int(np.clip(3 * RESTART_LABELS // labels.size, 1, 4))]:
         candidate = _Candidate(labels, loss, max_clusters, start, rng)
         candidate.settle()
         if (value := candidate.loss()) < least:
