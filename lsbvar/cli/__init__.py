@@ -19,7 +19,7 @@ from typing import Any
 
 from lsbvar import __version__
 from lsbvar.cli.commands import COMMANDS, command_help, main_help
-from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, INTERRUPTED, explain, say
+from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, INTERRUPTED, PIPE_CLOSED, explain, say
 from lsbvar.errors import InputError, LsbvarWarning, NumericalError, unknown
 
 __all__ = ["main"]
@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader, `head` say, has what it wanted. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return DONE
+        return PIPE_CLOSED
     except (InputError, OSError) as error:
         say(f"Error: {explain(error)}")
         return BAD_INPUT
@@ -61,6 +61,8 @@ def _dispatch(words: list[str]) -> int:
             print(main_help())
             return DONE
         name, rest = rest[0], ["--help"]
+    if name.startswith("-") or "=" in name:
+        raise InputError(f"The command comes before its options, as in: lsbvar fit {name} …")
     if name not in COMMANDS:
         raise unknown("command", name, COMMANDS)
     command = COMMANDS[name]

@@ -13,11 +13,13 @@ DONE = 0
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ended
 
 
 def say(text: str) -> None:
     """Tell the user something that is not a result."""
-    print(text, file=sys.stderr, flush=True)
+    sys.stderr.write(f"{text}\n")  # in one piece, since the jobs of a multirun share the stream
+    sys.stderr.flush()
 
 
 def explain(error: BaseException) -> str:

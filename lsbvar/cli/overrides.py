@@ -57,7 +57,10 @@ def parse_override(argument: str, keys: Collection[str], *, multirun: bool | Non
         return Override(key, (_plain(parsed.value()),))
     if not parsed.is_discrete_sweep() or (parsed.is_choice_sweep() and text.startswith("glob")):
         raise InputError(f"Can't sweep over {argument}. List the values: {typed_key}=a,b,c")
-    values = tuple(map(_plain, itertools.islice(parsed.sweep_iterator(), MAX_JOBS + 1)))
+    try:
+        values = tuple(map(_plain, itertools.islice(parsed.sweep_iterator(), MAX_JOBS + 1)))
+    except (ValueError, ArithmeticError, HydraException) as error:
+        raise InputError(f"Can't sweep over {argument}: {error}.") from None
     if not multirun:
         raise InputError(_several_values(typed_key, text, option, values, multirun is not None))
     if not values:

@@ -103,6 +103,7 @@ def test_sweeps():
     }
     assert "add -m" in refusal("model=lsb,dp")
     assert "more than 10,000 jobs" in refusal("-m", "seed=range(1,1000000000000)")
+    assert "Can't sweep" in refusal("-m", "seed=range(1,5,0)")
     assert "List the values" in refusal("-m", "prior.alpha_var=interval(1,2)")
 
 
