@@ -136,27 +136,32 @@ def _apart(diagnosis: Diagnosis) -> str:
     )
 
 
-def _resume(fit: Fit, draws: int | None = None) -> str:
-    command = f"lsbvar resume {shlex.quote(str(fit.path))}"
-    return command if draws is None else f"{command} sampler.draws={draws}"
+def _resume(fit: Fit) -> str:
+    return f"lsbvar resume {shlex.quote(str(fit.path))}"
+
+
+def _longer(fit: Fit) -> str:
+    """How to give this run more sweeps."""
+    attrs, diagnosis = fit.tree.attrs, fit.diagnosis
+    if attrs.get("adaptive"):  # it was to stop at convergence, and reached its limit first
+        limit = f"max_sweeps={4 * int(attrs['sweeps'])}"
+        return f"fit again with {limit}." if fit.path is None else f"{_resume(fit)} sampler.{limit}"
+    if fit.path is None:
+        return "leave out `draws` and `max_sweeps`, and the chains go on until they agree."
+    # The effective sample size grows in proportion to the length; aim well past the threshold.
+    shortfall = 2 * MIN_ESS / max(np.nan_to_num(diagnosis.min_ess), 1.0)
+    draws = max(1000, math.ceil(diagnosis.draws * np.clip(shortfall, 2, 8) / 100) * 100)
+    return f"{_resume(fit)} sampler.draws={draws}"
 
 
 def _advice(fit: Fit) -> list[str]:
-    diagnosis, attrs, advice = fit.diagnosis, fit.tree.attrs, []
+    diagnosis, attrs = fit.diagnosis, fit.tree.attrs
     if not attrs.get("complete", True) and fit.path is not None:
         return [f"Finish the run: {_resume(fit)}"]
     if diagnosis.chains == 1:
         return ["Fit again with several chains: sampler.chains=4."]
 
-    # The effective sample size grows in proportion to the length; aim well past the threshold.
-    shortfall = 2 * MIN_ESS / max(np.nan_to_num(diagnosis.min_ess), 1.0)
-    draws = max(1000, math.ceil(diagnosis.draws * np.clip(shortfall, 2, 8) / 100) * 100)
-    if fit.path is not None:
-        advice.append(f"Run longer: {_resume(fit, draws)}")
-    elif "max_sweeps" in attrs:
-        advice.append(f"Run longer: fit again with max_sweeps={4 * int(attrs['max_sweeps'])}.")
-    else:
-        advice.append("Run longer: leave out `draws`, and the chains go on until they agree.")
+    advice = [f"Run longer: {_longer(fit)}"]
     if not _disagree(diagnosis):
         return advice
 

@@ -200,3 +200,17 @@ def test_damaged_allocations_are_refused():
     tree["posterior"]["allocation"].values[2, 3, 4] = 6
     with pytest.raises(InputError, match="outside 0 to 5"):
         Fit(tree).summary()
+
+
+@pytest.mark.parametrize(
+    ("adaptive", "path", "advice"),
+    [
+        (True, "run", "lsbvar resume run sampler.max_sweeps=400"),
+        (True, None, "fit again with max_sweeps=400"),
+        (False, "run", "lsbvar resume run sampler.draws=1000"),
+        (False, None, "leave out `draws`"),
+    ],
+)
+def test_the_way_to_run_longer_is_one_that_the_run_accepts(adaptive, path, advice):
+    fit = make_fit(noisy_labels(TRUTH, draws=50), path, adaptive=adaptive, max_sweeps=100)
+    assert f"Run longer: {advice}" in fit.verdict()
