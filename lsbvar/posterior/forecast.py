@@ -93,11 +93,11 @@ def forecast_table(
     """The same table as `bands(predict(...))`, holding only a block of the draws at a time."""
     columns = band_columns(levels)
     forecast = _Forecast(fit, new, horizon, derived, samples, seed, future, subjects)
-    parts, undefined = [], 0
+    parts, undefined = [], xr.DataArray(0)
     for _, block in forecast.blocks():
         parts.append(band_table(block, columns))
-        undefined += np.isnan(block).sum(["sample", "subject", "step"])
-    warn_undefined(xr.DataArray(undefined), math.prod(forecast.shape[:-1]))
+        undefined = undefined + block.isnull().sum(["sample", "subject", "step"])
+    warn_undefined(undefined, math.prod(forecast.shape[:-1]))
     return pd.concat(parts, ignore_index=True)
 
 

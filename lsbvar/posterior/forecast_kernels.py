@@ -88,7 +88,7 @@ def weigh_components(
                     _restart(lag_mean, lag_cov, i, mean, cov)
                     floor = best - _NEGLIGIBLE - score[h]
                     score[h] += _filter(
-                        responses, drift, begin, end, Phi, Sigma, whiten, peak[k],
+                        responses, drift, begin, end, Phi, Sigma, whiten, peak,
                         ceiling, floor, mean, cov, work,
                     )  # fmt: skip
                 best = max(best, score[h])
@@ -121,7 +121,8 @@ def run_ahead(
     y, x, z, _, v, first, stop, lag_mean, lag_cov = histories
     n, S, steps, k = path.shape
     T = y.shape[1]
-    drift, ceiling = np.empty((max(T, steps), k)), np.zeros(T + 1)
+    drift = np.empty((max(T, steps), k))
+    ceiling, peak = np.zeros(T + 1), np.zeros(k + 1)  # the filter's density is not used here
     Phi, mean, cov, work = np.empty((k, k)), np.empty(k), np.empty((k, k)), np.empty((k + 1, k))
     for i in range(n):
         # Nothing before a complete visit bears on what follows it.
@@ -137,7 +138,7 @@ def run_ahead(
             if begin < end:
                 _drift(B[s], Gamma[s], x[i], z[i], begin, end, drift)
                 _filter(
-                    y[i], drift, begin, end, Phi, Sigmas[s], whitens[s], 0.0,
+                    y[i], drift, begin, end, Phi, Sigmas[s], whitens[s], peak,
                     ceiling, -np.inf, mean, cov, work,
                 )  # fmt: skip
             for a in range(k):
@@ -165,7 +166,7 @@ def _filter(
     Phi: np.ndarray,
     Sigma: np.ndarray,
     whiten: np.ndarray,
-    peak: float,
+    peak: np.ndarray,
     ceiling: np.ndarray,
     floor: float,
     mean: np.ndarray,
@@ -190,7 +191,7 @@ def _filter(
                 expected += Phi[a, b] * mean[b]
             work[k, a] = expected
         if known and complete:  # an ordinary transition: the covariance is Σ
-            total += peak
+            total += peak[k]
             for a in range(k):
                 residual = 0.0
                 for b in range(a + 1):

@@ -78,12 +78,12 @@ def run_study(
             study = storage.load_study(folder)
             storage.check_settings(study, settings, folder)
         study = storage.widen(study, numerals, rows, replicates)
-        asked = {"scenario": numerals, "model": rows, "replicate": range(1, replicates + 1)}
+        numbers = list(range(1, replicates + 1))
         finished = study["seconds"].notnull().to_series()
         # Replicate by replicate, so that a study that is cut short still fills its whole table.
         tasks: list[Cell | None] = [
             Cell(scenario, model, replicate)
-            for replicate, scenario, model in itertools.product(asked["replicate"], numerals, rows)
+            for replicate, scenario, model in itertools.product(numbers, numerals, rows)
             if not finished[scenario, model, replicate]
         ]
         fits = len(numerals) * (len(rows) - 1) * replicates
@@ -99,7 +99,7 @@ def run_study(
         if folder:
             with folders.writing(folder):
                 plot_phi_new(study).savefig(folder / storage.FIGURE)
-    return study.sel({dim: list(labels) for dim, labels in asked.items()})
+    return study.sel(scenario=numerals, model=rows, replicate=numbers)
 
 
 def plot_phi_new(study: xr.Dataset) -> Figure:
