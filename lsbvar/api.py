@@ -44,7 +44,7 @@ def fit(
     address: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-    progress: bool | None = None,
+    progress: bool | str | None = None,
     report: bool = True,
 ) -> Fit:
     """Sample the posterior of `model` for a panel from `read_panel`.
@@ -62,7 +62,8 @@ def fit(
         address: of a Ray cluster. Left out, Ray is the caller's own, or else a private one.
         out: the run's folder. Left out, the run stays in memory and can't be resumed.
         overwrite: replace the run that `out` holds. Other files there are left alone.
-        progress: False prints nothing. Otherwise progress goes to standard error.
+        progress: it goes to standard error. False prints nothing, and "bars" leaves out the
+            description of the data, for a fit that is one of many.
         report: write report.html into `out`.
 
     Ctrl-C and SIGTERM store what is finished, and raise a KeyboardInterrupt whose `fit` holds it.
@@ -86,8 +87,8 @@ def fit(
     folder = None if out is None else Path(out).expanduser().absolute()
     if folder is not None:
         folders.check_vacant(folder, options.flag("overwrite", overwrite))
-    display = Progress(progress is not False, folder.name if folder else "")
-    display.say(panel.describe())
+    display = Progress(progress, folder.name if folder else "")
+    display.remark(panel.describe())
 
     writer = None
     with stop_on_signals(), contextlib.ExitStack() as held:
@@ -139,7 +140,7 @@ def resume(
     max_sweeps: int | None = None,
     runner: str = "local",
     address: str | None = None,
-    progress: bool | None = None,
+    progress: bool | str | None = None,
     report: bool = True,
 ) -> Fit:
     """Carry a stored run on, to exactly the draws that it would have had unbroken.
@@ -155,7 +156,7 @@ def resume(
     max_sweeps = options.optional_whole("max_sweeps", max_sweeps, 1)
     check_runner(runner, address)
     folder = folders.find_run(path)
-    display = Progress(progress is not False, folder.name)
+    display = Progress(progress, folder.name)
 
     with stop_on_signals(), folders.locked(folder):
         tree, root = open_run(folder)

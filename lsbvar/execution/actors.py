@@ -62,7 +62,7 @@ class ActorPool:
         self._calls: deque[_Call] = deque()
         self._threads: list[threading.Thread] = []
         self._wanted = self._ready = 0
-        self._open = self._closed = False
+        self._open = self._closed = self._disconnecting = False
         self._failure: Exception | None = None
         self._changed = threading.Condition()
 
@@ -71,13 +71,17 @@ class ActorPool:
             self._open = True
             self._grow()
 
-    def close(self) -> None:
+    def close(self, disconnecting: bool) -> None:
+        """Return once no thread will touch Ray again. A call after its shutdown would abort the
+        process, or start a new Ray with none of our settings.
+
+        If the driver is `disconnecting`, Ray itself ends its actors.
+        """
         with self._changed:
-            self._closed = True
+            self._closed, self._disconnecting = True, disconnecting
             self._changed.notify_all()
-        deadline = time.monotonic() + 3
         for thread in self._threads:
-            thread.join(max(0, deadline - time.monotonic()))
+            thread.join()
 
     def fail(self, error: Exception) -> None:
         """Fail every call, now and later."""
@@ -139,6 +143,7 @@ class ActorPool:
         while not self._closed:
             actor = None
             try:
+                self._check_connected()
                 born = time.monotonic()
                 actor = ray.remote(num_cpus=1)(_worker_class()).remote()
                 _check_identity(self._get(actor.identify.remote(_identity_function())))
@@ -153,7 +158,7 @@ class ActorPool:
             except Exception as error:
                 return self.fail(error)
             finally:
-                if actor is not None and ray.is_initialized():
+                if actor is not None and not self._disconnecting and ray.is_initialized():
                     with contextlib.suppress(ray.exceptions.RayError, OSError):
                         ray.kill(actor)
 
@@ -167,6 +172,7 @@ class ActorPool:
             while True:
                 call = self._next_call()
                 try:
+                    self._check_connected()
                     parts = [
                         p.reference() if isinstance(p, _SharedValue) else ray.cloudpickle.dumps(p)
                         for p in call.parts
@@ -217,7 +223,14 @@ class ActorPool:
         while not ray.wait([reference], timeout=POLL_SECONDS)[0]:
             if self._closed:
                 raise _Closed
+            self._check_connected()
         return ray.get(reference)
+
+    def _check_connected(self) -> None:
+        import ray
+
+        if not ray.is_initialized():
+            raise InputError("Ray was shut down while lsbvar was using it.")
 
 
 def _check_identity(theirs: tuple[str, str, str]) -> None:

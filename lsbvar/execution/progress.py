@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from lsbvar.errors import InputError
 from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.shared import Shared
 
@@ -24,8 +25,10 @@ _display: Shared[Any] = Shared()
 class Progress:
     """One fit's messages and bars."""
 
-    def __init__(self, shown: bool, label: str = "") -> None:
-        self._shown, self._label = shown, label
+    def __init__(self, mode: bool | str | None, label: str = "") -> None:
+        if mode not in (None, True, False, "bars"):
+            raise InputError(f"progress must be True, False or 'bars', not {mode!r}.")
+        self._shown, self._brief, self._label = mode is None or bool(mode), mode == "bars", label
         self._bars: Any = None
         self._tasks: list[Any] = []
         self._diagnosis = ""
@@ -37,6 +40,11 @@ class Progress:
         if self._shown:
             sys.stderr.write(text + "\n")
             sys.stderr.flush()
+
+    def remark(self, text: str) -> None:
+        """Say what is worth saying only of a fit that runs alone."""
+        if not self._brief:
+            self.say(text)
 
     @contextlib.contextmanager
     def bars(self, chains: int) -> Iterator[None]:

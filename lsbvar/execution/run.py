@@ -107,7 +107,7 @@ def finish(writer: Writer, report: bool, progress: Progress) -> Fit:
                 write_csv(table, folder / (CLUSTERS + PARTIAL))
                 (folder / (CLUSTERS + PARTIAL)).replace(folder / CLUSTERS)
         if report and not (folder / REPORT).exists():
-            progress.say("Writing the report.")
+            progress.remark("Writing the report.")
             try:
                 from lsbvar.report import write_report
 

@@ -20,6 +20,7 @@ from lsbvar.execution.shared import Shared
 from lsbvar.execution.signals import Interrupted, stop_requested
 
 MOST_ACTORS = 1024
+LEAVING_SECONDS = 30
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 _session: Shared[Session] = Shared()
@@ -78,16 +79,17 @@ class Session:
 
     def close(self) -> None:
         self._closing.set()
+        if self._thread is None:
+            self.pool.close(disconnecting=False)
+            return
         try:
-            self.pool.close()
-            # Ray ends a process whose cluster vanishes as it connects, so let that finish first.
-            if self._thread is not None and self._connecting:
-                self._thread.join(10)
+            # Ray ends a process whose cluster vanishes under it, so the driver leaves first.
+            if self._connecting:
+                self._thread.join(LEAVING_SECONDS)
         finally:
             if self._private is not None:
                 self._private.stop()
-                assert self._thread is not None
-                self._thread.join(5)
+        self._thread.join(LEAVING_SECONDS)
 
     def _hold(self) -> None:
         with contextlib.ExitStack() as stack:
@@ -102,6 +104,7 @@ class Session:
                 self.pool.fail(InputError(f"Can't use {self.pool.place}: {reason}. {advice}"))
             self._settled.set()
             self._closing.wait()
+            self.pool.close(disconnecting=True)
 
     def _connect(self, stack: contextlib.ExitStack) -> None:
         import ray

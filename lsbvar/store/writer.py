@@ -10,6 +10,7 @@ from __future__ import annotations
 import copy
 import json
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +44,9 @@ class Writer:
         if folder is None:
             return cls(empty, root, None)
         draft = DiskFiles(folder / (STORE + PARTIAL))
-        for key, content in empty.contents.items():
-            draft.put(key, content.to_bytes())
+        with ThreadPoolExecutor(8) as threads:  # the time goes in waiting for the disk
+            contents = (content.to_bytes() for content in empty.contents.values())
+            list(threads.map(draft.put, empty.contents, contents))
         draft.settle()
         draft.root.rename(folder / STORE)
         sync_folder(folder)

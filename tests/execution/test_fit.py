@@ -83,7 +83,9 @@ def test_a_run_stops_at_the_first_check_that_passes(monkeypatch, every_sweep):
 
 
 def test_with_defaults_an_easy_posterior_runs_until_it_has_converged():
-    fit = lsbvar.fit(panel(), "parametric", chains=2, progress=False)
+    simulation = lsbvar.simulate("single", subjects=30)
+    easy = lsbvar.read_panel(simulation.table, **simulation.options)
+    fit = lsbvar.fit(easy, "parametric", chains=2, progress=False)
     assert fit.summary()["converged"]
     assert fit.tree["posterior"].sizes["draw"] >= 1000
     assert fit.tree.attrs["sweeps"] < 10_000

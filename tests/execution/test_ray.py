@@ -1,0 +1,187 @@
+"""On a real Ray. One private cluster serves most of these, as starting it takes seconds."""
+
+import os
+import signal
+import socket
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+import lsbvar
+from lsbvar import InputError
+from lsbvar.execution import actors, pipeline, ray_session, run_tasks, session
+from lsbvar.execution.block import run_block
+from tests.execution import runs
+from tests.execution.runs import FIXED, assert_same_run, panel
+
+
+@pytest.fixture(scope="class")
+def private():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("RAY_ADDRESS", raising=False)
+        patch.setattr(session, "usable_cpus", lambda: 2)
+        environment, children = dict(os.environ), set(psutil.Process().children())
+        with ray_session() as running:
+            yield running
+        assert set(psutil.Process().children()) <= children
+        assert {k: v for k, v in os.environ.items() if k.startswith("RAY_")} == {
+            k: v for k, v in environment.items() if k.startswith("RAY_")
+        }
+
+
+@pytest.mark.usefixtures("private")
+class TestOnOneRay:
+    def test_concurrent_fits_take_turns_and_match_threads_bit_for_bit(self, unbroken):
+        handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+        with ThreadPoolExecutor(3) as threads:  # six chains, on two CPUs
+            fits = [threads.submit(lsbvar.fit, panel(), **FIXED, runner="ray") for _ in range(3)]
+        for fit in fits:
+            assert_same_run(fit.result().tree, unbroken)
+        assert handlers == [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+
+    def test_the_data_go_to_the_object_store_once(self, monkeypatch):
+        import ray
+
+        real, puts = ray.put, []
+        monkeypatch.setattr(ray, "put", lambda value: puts.append(1) or real(value))
+        lsbvar.fit(panel(), **FIXED, runner="ray")
+        assert len(puts) == 1
+
+    def test_a_killed_actor_costs_one_block(self, tmp_path, monkeypatch, unbroken):
+        log, killed = tmp_path / "blocks", tmp_path / "killed"
+
+        def dying(problem, seed, chain, start, stop, schedule):
+            block = run_block(problem, seed, chain, start, stop, schedule)
+            with log.open("a") as file:
+                file.write(f"{chain.number},{start}\n")
+            if (chain.number, start) == (1, 41) and not killed.exists():
+                killed.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return block
+
+        monkeypatch.setattr(pipeline, "run_block", dying)
+        monkeypatch.setattr(pipeline, "BLOCK_SECONDS", 0)
+        assert_same_run(lsbvar.fit(panel(), **FIXED, runner="ray").tree, unbroken)
+        blocks = log.read_text().split()
+        assert blocks.count("1,41") == 2 and len(blocks) == 2 * 80 + 1
+
+    def test_a_task_has_one_cpu_and_one_thread_and_its_error_comes_back(self):
+        def task(n):
+            import ray
+            from threadpoolctl import threadpool_info
+
+            if n:
+                raise lsbvar.NumericalError("overflow")
+            threads = {library["num_threads"] for library in threadpool_info()}
+            return ray.get_runtime_context().get_assigned_resources(), threads
+
+        results = dict(run_tasks(task, [0, 1], "ray"))
+        assert results[0] == ({"CPU": 1}, {1})
+        assert type(results[1]) is lsbvar.NumericalError and str(results[1]) == "overflow"
+
+    def test_work_that_always_kills_its_actor_is_given_up(self, monkeypatch):
+        monkeypatch.setattr(actors, "ATTEMPTS", 1)
+        [(_, error)] = run_tasks(lambda _: os._exit(1), [0], "ray")
+        assert isinstance(error, InputError) and "lost its Ray worker" in str(error)
+
+    def test_a_second_address_is_refused(self):
+        with pytest.raises(InputError, match="already connected to a private Ray"):
+            lsbvar.fit(panel(), **FIXED, runner="ray", address="127.0.0.1:1")
+
+
+class TestOnACluster:
+    """One with a single CPU, which we did not start and must leave running."""
+
+    @pytest.fixture(scope="class")
+    def address(self):
+        from lsbvar.execution.private import QUIET, PrivateRay
+
+        cluster = PrivateRay(1)
+        try:
+            with session._settings({**QUIET, "RAY_AUTH_TOKEN": cluster.token}):
+                yield cluster.address()
+        finally:
+            cluster.stop()
+
+    def test_by_address_with_more_chains_than_cpus(self, address, unbroken):
+        threads = threading.active_count()
+        fit = lsbvar.fit(panel(), **FIXED, runner="ray", address=address)
+        assert_same_run(fit.tree, unbroken)
+        assert not [t for t in threading.enumerate()[threads:] if "_tend" in t.name]
+
+    def test_a_worker_of_another_version_is_refused(self, address, monkeypatch):
+        monkeypatch.setenv("RAY_ADDRESS", address)  # as in a Ray Job
+        theirs = lsbvar.__version__
+        monkeypatch.setattr(lsbvar, "__version__", "0.0.1")
+        with pytest.raises(InputError, match=f"has lsbvar {theirs}, and this process has 0.0.1"):
+            lsbvar.fit(panel(), **FIXED, runner="ray")
+
+    def test_the_callers_ray_is_used_and_left_as_it_was(self, address, monkeypatch):
+        import ray
+
+        monkeypatch.setattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
+        monkeypatch.setattr("ray._private.utils.set_sigterm_handler", lambda handler: None)
+        ray.init(address=address)
+        try:
+            [(_, job)] = run_tasks(lambda _: ray.get_runtime_context().get_job_id(), [0], "ray")
+            assert ray.is_initialized() and job == ray.get_runtime_context().get_job_id()
+            # This needs the only CPU, so our actor must have let go of it.
+            assert ray.get(ray.remote(lambda: 7).remote(), timeout=120) == 7
+        finally:
+            ray.shutdown()
+
+
+def test_an_address_with_no_cluster_fails_before_a_run_is_made(tmp_path):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        for given, message in [(address, "refused"), (f"http://{address}", "dashboard")]:
+            with pytest.raises(InputError, match=f"Can't use the Ray cluster at .*{message}"):
+                lsbvar.fit(panel(), **FIXED, runner="ray", address=given, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+ENDLESS = """
+import sys, lsbvar
+from tests.execution import runs
+try:
+    lsbvar.fit(runs.panel(), **runs.SMALL, warmup=20, draws=10**5, thin=100, runner="ray", out=sys.argv[1])
+except KeyboardInterrupt as error:
+    print(error)
+    sys.exit(130)
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_private_ray_does_not_outlive_its_driver(tmp_path, number):
+    with runs.python(ENDLESS, tmp_path) as driver:
+        try:
+            while not list(tmp_path.glob("*.npz")):
+                assert driver.poll() is None, driver.stderr.read()
+                time.sleep(0.2)
+            family = psutil.Process(driver.pid).children(recursive=True)
+            [scratch] = {p.cmdline()[-2] for p in psutil.Process(driver.pid).children()}
+            assert len(family) > 4 and os.path.isdir(scratch)
+        finally:
+            driver.send_signal(number)
+        out, err = driver.communicate()
+    if number == signal.SIGTERM:
+        assert (driver.returncode, err) == (130, "")
+        assert "lsbvar resume" in out
+
+    def alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    for _ in range(300):
+        if not any(map(alive, family)):
+            break
+        time.sleep(0.1)
+    assert not list(filter(alive, family))
+    assert not os.path.exists(scratch)
+    assert lsbvar.load(tmp_path).summary()["sweeps"] > 0
