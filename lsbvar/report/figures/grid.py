@@ -163,9 +163,9 @@ class Grid:
             if not cell.labelled:
                 ticks.unlabelled(cell.axes.xaxis)
                 cell.below = 0.04
-            heading = [labels.wrap(text, wide + GAP) for text in (cell.title, cell.detail) if text]
+            heading = [labels.wrap(text, wide + EDGE) for text in (cell.title, cell.detail) if text]
             cell.title = "\n".join(heading)
-            cell.xlabel = labels.wrap(cell.xlabel, wide + GAP, lines=3)
+            cell.xlabel = labels.wrap(cell.xlabel, wide + EDGE, lines=3)
             tops[cell.row] = max(tops[cell.row], labels.height(cell.title) + 0.06)
             bottoms[cell.row] = max(bottoms[cell.row], cell.below + labels.height(cell.xlabel))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -23,7 +23,7 @@ from lsbvar.report.figures.style import MUTED, SMALL, TICK_POINTS
 ROOM = 0.08  # inches for a tick mark and the space after it
 
 _STEPS = [1, 2, 5, 10]
-_UNDER = {"ha": "center", "va": "top"}
+_UNDER: dict[str, Any] = {"ha": "center", "va": "top"}
 _BESIDE = {"ha": "right", "va": "center_baseline"}
 _UPRIGHT = {"ha": "right", "va": "center", "rotation": 90, "rotation_mode": "anchor"}
 _FINAL = ContextVar("final", default=False)
@@ -100,8 +100,10 @@ def fit_names(
 
 def settle(axes: Axes, *, upright: bool) -> None:
     """Make the ticks while our style is in force; matplotlib would wait until the user saves."""
-    if isinstance(axes.xaxis, _Ruler):
-        axes.xaxis.label_style = _UPRIGHT if upright else _UNDER
+    if isinstance(axes.xaxis, _Ruler) and isinstance(axes.yaxis, _Ruler):
+        for axis, style in ((axes.xaxis, _UPRIGHT if upright else _UNDER), (axes.yaxis, _BESIDE)):
+            axis.stamp = Text(size=SMALL, transform=IdentityTransform(), figure=axes.figure)
+            axis.stamp.update(style)
         for side in ("bottom", "left"):  # a spine is otherwise placed when its first tick is made
             axes.spines[side].set_position(("outward", 0))
         return
@@ -128,7 +130,7 @@ def _shown(axis: Axis, bins: int | None = None) -> tuple[list[float], list[str]]
 class _Ruler(Axis):
     """A bottom or left axis with no tick artists: one path and one text draw all its ticks."""
 
-    label_style: Mapping[str, Any] = {}
+    stamp: Text  # set at each tick in turn
 
     def reset_ticks(self) -> None:
         self.majorTicks, self.minorTicks = [], []  # type: ignore
@@ -151,22 +153,18 @@ class _Ruler(Axis):
         ends = np.stack([roots, roots + outwards], axis=1).reshape(-1, 2)
         renderer.draw_path(pen, Path(ends, [Path.MOVETO, Path.LINETO] * len(spots)), Affine2D())
         pen.restore()
-        if not any(texts):
-            return
-        label = Text(size=SMALL, transform=IdentityTransform(), **self.label_style)
-        label.set_figure(self.axes.figure)
         for (x, y), text in zip(roots + 2 * outwards, texts, strict=True):
-            label.set_position((x, y))
-            label.set_text(text)
-            label.draw(renderer)
+            self.stamp.set_position((x, y))
+            self.stamp.set_text(text)
+            self.stamp.draw(renderer)
 
 
 class _BottomRuler(_Ruler, XAxis):
-    label_style = _UNDER
+    pass
 
 
 class _LeftRuler(_Ruler, YAxis):
-    label_style = _BESIDE
+    pass
 
 
 class _RuledAxes(Axes):
