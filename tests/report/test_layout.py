@@ -20,7 +20,7 @@ BY_CLUSTER = [
 ]
 
 
-def render(figure, dpi=72):
+def render(figure, dpi=150):
     """The pixels, and the words and extent of each text, as they were really drawn."""
     figure.set_dpi(dpi)
     drawn, original = [], Text.draw
@@ -46,7 +46,7 @@ def faults(figure):
         if not (frame.contains(*box.min) and frame.contains(*box.max))
     ]
     for (one, a), (other, b) in itertools.combinations(drawn, 2):
-        if a.padded(-0.5).overlaps(b.padded(-0.5)):
+        if a.padded(-1).overlaps(b.padded(-1)):
             found.append(f"{one!r} runs into {other!r}")
     return found
 

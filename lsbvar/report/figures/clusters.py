@@ -52,7 +52,7 @@ def trajectories(
     `derived` adds quantities, as in `{"bmi": "weight / (height/100)**2"}`. Small clusters share a
     panel, unless `clusters` lists the ones to show.
     """
-    groups = cluster_groups(fit, clusters, 2 * _ACROSS)
+    groups = cluster_groups(fit, clusters, 4 * _ACROSS)
     panel = fit.panel
     y, every = inputs.observed(panel, derived)
     names, note = inputs.choose("response", responses, every, 6, "responses")

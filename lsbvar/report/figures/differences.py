@@ -56,7 +56,7 @@ def covariates_by_cluster(fit: Fit, *, covariates: Names = None, clusters: Clust
             colours = [group.colour for group in groups]
             marks.boxes(axes, [values[group.rows] for group in groups], colours, upright=True)
         axes.set_xlim(-0.6, len(groups) - 0.4)
-        grid.xnames(axes, [group.short for group in groups])
+        grid.xnames(axes, [f"{g.numbers[0]}{'+' * g.pooled}" for g in groups])
     if not all(inputs.is_categorical(table[name]) for name in names):
         grid.note(marks.BOXES)
     if any(inputs.is_categorical(table[name]) for name in names):

@@ -12,6 +12,7 @@ from matplotlib.textpath import text_to_path
 from lsbvar.report.figures.style import SIZE
 
 LEADING = 1.25 / 72  # the height of a line, per point of font size
+_SLACK = 1.04  # hinting, or a browser's own font, can set text a little wider
 _LONGEST = 600  # characters worth measuring
 
 
@@ -36,7 +37,7 @@ def _advance(char: str) -> float:
 
 def width(text: str, size: float = SIZE) -> float:
     """The width of the longest line of `text`."""
-    return max(sum(map(_advance, line)) for line in text.split("\n")) * size / 72
+    return max(sum(map(_advance, line)) for line in text.split("\n")) * size / 72 * _SLACK
 
 
 def height(text: str, size: float = SIZE) -> float:
