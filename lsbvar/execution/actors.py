@@ -12,13 +12,14 @@ import functools
 import pickle
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from lsbvar.errors import InputError
+from lsbvar.errors import InputError, LsbvarWarning
 
 ATTEMPTS = 3  # new actors that may die on one call, or in a row as they start
 POLL_SECONDS = 0.2
@@ -209,6 +210,11 @@ class ActorPool:
             call.strikes += 1
         if call.strikes < ATTEMPTS:
             self._enqueue(call)
+            warnings.warn(
+                "A Ray worker was lost. Its block is run again, which changes no result.",
+                LsbvarWarning,
+                stacklevel=1,
+            )
         else:
             call.future.set_exception(
                 InputError(

@@ -108,7 +108,7 @@ class Session:
 
     def _connect(self, stack: contextlib.ExitStack) -> None:
         import ray
-        from ray._private import ray_constants, services
+        from ray._private import ray_constants, services, worker
 
         if self._private is not None:
             inherited = {name: None for name in os.environ if name.startswith("RAY_")}
@@ -123,13 +123,21 @@ class Session:
             _probe(address)
         if _split(address)[0] in LOOPBACK:
             # Ray would swap loopback for the interface that routes to a public address.
+            if not hasattr(ray_constants, "ENABLE_RAY_CLUSTER"):
+                raise RuntimeError(f"Ray {ray.__version__} can't be kept to loopback")
             stack.enter_context(_attribute(ray_constants, "ENABLE_RAY_CLUSTER", False))
         # Ray's native code would take SIGTERM over, and print a stack trace for it.
         stack.enter_context(_attribute(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True))
+        # Whatever `log_to_driver` says, Ray prints its own troubles among our results.
+        stack.enter_context(_attribute(worker, "print_to_stdstream", _log))
         self._connecting = True
         if not self._closing.is_set():
             stack.callback(ray.shutdown)
             ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
+
+
+def _log(message: Mapping[str, Any], ignore_prefix: bool = False) -> None:
+    logging.getLogger("lsbvar.ray").info("%s", " ".join(message["lines"]))
 
 
 def _callers_ray_is_running() -> bool:
@@ -178,6 +186,10 @@ def _settings(variables: Mapping[str, str | None]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _attribute(owner: object, name: str, value: Any) -> Iterator[None]:
+    """Set one of Ray's internals for a while. A later Ray that lacks it is left as it is."""
+    if not hasattr(owner, name):
+        yield
+        return
     before = getattr(owner, name)
     setattr(owner, name, value)
     try:

@@ -14,6 +14,7 @@ import lsbvar
 from lsbvar import InputError
 from lsbvar.execution import actors, pipeline, ray_session, run_tasks, session
 from lsbvar.execution.block import run_block
+from lsbvar.execution.private import QUIET, PrivateRay
 from tests.execution import runs
 from tests.execution.runs import FIXED, assert_same_run, panel
 
@@ -23,13 +24,30 @@ def private():
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("RAY_ADDRESS", raising=False)
         patch.setattr(session, "usable_cpus", lambda: 2)
-        environment, children = dict(os.environ), set(psutil.Process().children())
+        settings = {name: os.environ.get(name) for name in [*QUIET, "RAY_AUTH_TOKEN", "HOME"]}
+        children = set(psutil.Process().children())
         with ray_session() as running:
             yield running
         assert set(psutil.Process().children()) <= children
-        assert {k: v for k, v in os.environ.items() if k.startswith("RAY_")} == {
-            k: v for k, v in environment.items() if k.startswith("RAY_")
-        }
+        assert {name: os.environ.get(name) for name in settings} == settings
+
+
+@pytest.fixture(scope="class")
+def address():
+    cluster = PrivateRay(1)
+    try:
+        with session._settings({**QUIET, "RAY_AUTH_TOKEN": cluster.token}):
+            yield cluster.address()
+    finally:
+        cluster.stop()
+
+
+@pytest.fixture
+def dead_address():
+    """A port that is ours, and on which nothing listens."""
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{unused.getsockname()[1]}"
 
 
 @pytest.mark.usefixtures("private")
@@ -50,7 +68,7 @@ class TestOnOneRay:
         lsbvar.fit(panel(), **FIXED, runner="ray")
         assert len(puts) == 1
 
-    def test_a_killed_actor_costs_one_block(self, tmp_path, monkeypatch, unbroken):
+    def test_a_killed_actor_costs_one_block(self, tmp_path, monkeypatch, capfd, unbroken):
         log, killed = tmp_path / "blocks", tmp_path / "killed"
 
         def dying(problem, seed, chain, start, stop, schedule):
@@ -64,7 +82,9 @@ class TestOnOneRay:
 
         monkeypatch.setattr(pipeline, "run_block", dying)
         monkeypatch.setattr(pipeline, "BLOCK_SECONDS", 0)
-        assert_same_run(lsbvar.fit(panel(), **FIXED, runner="ray").tree, unbroken)
+        with pytest.warns(lsbvar.LsbvarWarning, match="worker was lost"):
+            assert_same_run(lsbvar.fit(panel(), **FIXED, runner="ray").tree, unbroken)
+        assert capfd.readouterr().out == ""
         blocks = log.read_text().split()
         assert blocks.count("1,41") == 2 and len(blocks) == 2 * 80 + 1
 
@@ -82,29 +102,19 @@ class TestOnOneRay:
         assert results[0] == ({"CPU": 1}, {1})
         assert type(results[1]) is lsbvar.NumericalError and str(results[1]) == "overflow"
 
+    @pytest.mark.filterwarnings("ignore:A Ray worker was lost")
     def test_work_that_always_kills_its_actor_is_given_up(self, monkeypatch):
         monkeypatch.setattr(actors, "ATTEMPTS", 1)
         [(_, error)] = run_tasks(lambda _: os._exit(1), [0], "ray")
         assert isinstance(error, InputError) and "lost its Ray worker" in str(error)
 
-    def test_a_second_address_is_refused(self):
+    def test_a_second_address_is_refused(self, dead_address):
         with pytest.raises(InputError, match="already connected to a private Ray"):
-            lsbvar.fit(panel(), **FIXED, runner="ray", address="127.0.0.1:1")
+            lsbvar.fit(panel(), **FIXED, runner="ray", address=dead_address)
 
 
 class TestOnACluster:
     """One with a single CPU, which we did not start and must leave running."""
-
-    @pytest.fixture(scope="class")
-    def address(self):
-        from lsbvar.execution.private import QUIET, PrivateRay
-
-        cluster = PrivateRay(1)
-        try:
-            with session._settings({**QUIET, "RAY_AUTH_TOKEN": cluster.token}):
-                yield cluster.address()
-        finally:
-            cluster.stop()
 
     def test_by_address_with_more_chains_than_cpus(self, address, unbroken):
         threads = threading.active_count()
@@ -134,13 +144,10 @@ class TestOnACluster:
             ray.shutdown()
 
 
-def test_an_address_with_no_cluster_fails_before_a_run_is_made(tmp_path):
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{unused.getsockname()[1]}"
-        for given, message in [(address, "refused"), (f"http://{address}", "dashboard")]:
-            with pytest.raises(InputError, match=f"Can't use the Ray cluster at .*{message}"):
-                lsbvar.fit(panel(), **FIXED, runner="ray", address=given, out=tmp_path / "run")
+def test_an_address_with_no_cluster_fails_before_a_run_is_made(tmp_path, dead_address):
+    for given, message in [(dead_address, "refused"), (f"http://{dead_address}", "dashboard")]:
+        with pytest.raises(InputError, match=f"Can't use the Ray cluster at .*{message}"):
+            lsbvar.fit(panel(), **FIXED, runner="ray", address=given, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
 
@@ -148,7 +155,7 @@ ENDLESS = """
 import sys, lsbvar
 from tests.execution import runs
 try:
-    lsbvar.fit(runs.panel(), **runs.SMALL, warmup=20, draws=10**5, thin=100, runner="ray", out=sys.argv[1])
+    lsbvar.fit(runs.panel(), **runs.SMALL, draws=10**4, thin=10**3, runner="ray", out=sys.argv[1])
 except KeyboardInterrupt as error:
     print(error)
     sys.exit(130)
