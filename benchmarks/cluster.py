@@ -75,6 +75,7 @@ def same_draws(first: Path, second: Path) -> bool:
 def run(scratch: Path, thin: int) -> bool:
     environment = node_environment(scratch, secrets.token_hex(32)) | {"PYTHONUNBUFFERED": "1"}
     fit = [*LSBVAR, "fit", "data=gapminder", "sampler.draws=200", f"sampler.thin={thin}"]
+    fit.append(f"sampler.warmup={10 * thin}")
     threads, lost, job = (scratch / name for name in ("threads", "lost", "job"))
     quietly = {"env": environment, "stdout": subprocess.DEVNULL}
     subprocess.run([*fit, "runner=local", f"out={threads}"], check=True, **quietly)

@@ -87,13 +87,9 @@ def main() -> None:
         blocks = total["blocks"]
         print("\n| a block, on Ray | |\n|---|---|")
         print(f"| a worker's time | {total['worker'] / blocks:.2f} s |")
-        print(
-            f"| the driver's CPU time, storing included | {1e3 * total['driver'] / blocks:.0f} ms |"
-        )
+        print(f"| driver CPU time, storing included | {1e3 * total['driver'] / blocks:.0f} ms |")
         print(f"| bytes moved | {total['bytes'] / blocks / 1e6:.2f} MB |")
-        print(
-            f"| workers that one CPU of the driver feeds | {total['worker'] / total['driver']:.0f} |"
-        )
+        print(f"| workers that a driver CPU feeds | {total['worker'] / total['driver']:.0f} |")
         print(f"| workers that 1 Gbit/s feeds | {125e6 * total['worker'] / total['bytes']:.0f} |")
 
 
