@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-import copy
-from dataclasses import fields
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from lsbvar.errors import NumericalError
-from lsbvar.sampler.draws import Parameters, as_block
-from lsbvar.sampler.problem import Problem
+from lsbvar.sampler.draws import Arrays, Schedule, as_block
+from lsbvar.sampler.problem import Hyperparameters, Problem, Series
 from lsbvar.sampler.starts import starting_point
 
-Arrays = dict[str, np.ndarray]
+_HELD_SWEEPS = 20
+
+
+def _engine(sweep: str) -> ModuleType:
+    return import_module(f"lsbvar.sampler.{'reference' if sweep == 'reference' else 'compiled'}")
 
 
 def start(problem: Problem, seed: int, chain: int) -> Arrays:
     """The state of chain number `chain` before its first sweep."""
     rng = Generator(SFC64(SeedSequence(seed, spawn_key=(chain,))))
-    state = vars(starting_point(problem, chain, rng))
+    state = _engine(problem.sweep).start(problem, starting_point(problem, chain, rng))
     return {**state, "generator": _save(rng), "sweep": np.array(0)}
 
 
@@ -32,34 +36,15 @@ def advance(
     s − warmup. `state` is left as it was, and how a run is cut into calls changes no bit of it.
     """
     rng, done = _restore(state["generator"]), int(state["sweep"])
+    schedule = Schedule(done, sweeps, min(_HELD_SWEEPS, warmup // 10), warmup, thin)
     try:
-        moved, draws, log_likelihood = _advance_reference(
-            problem, state, range(done + 1, done + sweeps + 1), warmup, thin, rng
-        )
+        moved, draws, pointwise = _engine(problem.sweep).advance(problem, state, schedule, rng)
     except np.linalg.LinAlgError as error:
-        raise NumericalError(f"a matrix was not positive definite ({error})") from error
+        raise NumericalError("a precision matrix is not positive definite") from error
+    if not np.isfinite(pointwise).all():
+        raise NumericalError("a subject's likelihood is not finite")
     moved |= {"generator": _save(rng), "sweep": np.array(done + sweeps)}
-    return moved, as_block(draws, log_likelihood, problem)
-
-
-def _advance_reference(
-    problem: Problem, state: Arrays, sweeps: range, warmup: int, thin: int, rng: Generator
-) -> tuple[Arrays, Parameters, np.ndarray]:
-    from lsbvar.sampler import reference
-
-    now = Parameters(*(state[field.name].copy() for field in fields(Parameters)))
-    kept, log_likelihood = [], []
-    for sweep in sweeps:
-        reference.sweep(now, problem, rng, allocate=sweep > min(20, warmup // 10))
-        if sweep > warmup and (sweep - warmup) % thin == 0:
-            kept.append(vars(copy.deepcopy(now)))
-            log_likelihood.append(reference.pointwise_log_likelihood(now, problem))
-    stacked = {
-        name: np.array([draw[name] for draw in kept], like.dtype).reshape(len(kept), *like.shape)
-        for name, like in vars(now).items()
-    }
-    pointwise = np.reshape(log_likelihood, (len(kept), len(now.labels)))
-    return vars(now), Parameters(**stacked), pointwise
+    return moved, as_block(draws, pointwise, problem)
 
 
 def _save(rng: Generator) -> np.ndarray:
@@ -80,8 +65,14 @@ def _restore(words: np.ndarray) -> Generator:
 
 def is_compiled() -> bool:
     """Whether the compiled sweep is in the cache."""
-    return True
+    return any(_engine("gibbs").CACHE.glob("*run_sweeps*.nbc"))
 
 
 def compile_kernels() -> None:
-    """Compile the sweep, unless it is in the cache."""
+    """Compile the sweep, or load it from the cache. One compilation serves every model and size."""
+    one, zero, unit = np.ones(1), np.zeros(1), np.eye(1)
+    visits = np.array([0]), np.array([2])
+    series = Series(np.ones((1, 2, 1)), np.ones((1, 2, 0)), unit, unit, *visits, "zero", one, unit)
+    prior = Hyperparameters(True, zero, 1.0, unit, 3.0, unit, 3.0, unit, zero, one, zero, zero, 1.0)
+    problem = Problem("lsb", "gibbs", 1, series, prior, series.missing())
+    advance(problem, start(problem, 0, 0), 0, warmup=0, thin=1)

@@ -1,12 +1,32 @@
-"""The parameters of one draw, and the named arrays that a block of draws is stored as."""
+"""Draws: when they are kept, what they hold, and the names that they are stored under."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lsbvar.sampler.problem import Problem
+
+Arrays = dict[str, np.ndarray]
+
+
+class Schedule(NamedTuple):
+    """The sweeps to run, and which of them to keep. Sweeps are numbered from 1."""
+
+    done: int
+    sweeps: int
+    held: int  # up to this sweep the starting partition is held, while the rest settles around it
+    warmup: int
+    thin: int
+
+    def kept_by(self, sweep: int) -> int:
+        return max(sweep - self.warmup, 0) // self.thin
+
+    @property
+    def kept(self) -> int:
+        return self.kept_by(self.done + self.sweeps) - self.kept_by(self.done)
 
 
 @dataclass
@@ -24,9 +44,7 @@ class Parameters:
     imputed: np.ndarray  # in the order of `Problem.missing`
 
 
-def as_block(
-    draws: Parameters, log_likelihood: np.ndarray, problem: Problem
-) -> dict[str, np.ndarray]:
+def as_block(draws: Parameters, log_likelihood: np.ndarray, problem: Problem) -> Arrays:
     """Name the draws as the store does."""
     count, components, k, d = draws.atoms.shape
     p = problem.series.x.shape[2]

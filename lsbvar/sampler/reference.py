@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.linalg import cholesky, inv, solve
@@ -11,7 +12,7 @@ from polyagamma import random_polyagamma
 from scipy.special import logsumexp
 
 from lsbvar.model.likelihood import filter_subjects, log_weights
-from lsbvar.sampler.draws import Parameters
+from lsbvar.sampler.draws import Arrays, Parameters, Schedule
 from lsbvar.sampler.problem import Problem, Transitions
 
 
@@ -173,3 +174,26 @@ def pointwise_log_likelihood(state: Parameters, problem: Problem) -> np.ndarray:
     dynamics = subject_dynamics(state.atoms, problem)
     loglik = filter_subjects(problem.series, dynamics, B, Gamma, state.Sigma)[0]
     return logsumexp(loglik + log_weights(problem.stick_design, state.alpha), axis=1)
+
+
+def start(problem: Problem, point: Parameters) -> Arrays:
+    return vars(point)
+
+
+def advance(
+    problem: Problem, arrays: Arrays, schedule: Schedule, rng: Generator
+) -> tuple[Arrays, Parameters, np.ndarray]:
+    """The new state, the kept draws, and their pointwise log-likelihood."""
+    state = Parameters(*(arrays[field.name].copy() for field in fields(Parameters)))
+    kept, log_likelihood = [], []
+    for number in range(schedule.done + 1, schedule.done + schedule.sweeps + 1):
+        sweep(state, problem, rng, allocate=number > schedule.held)
+        if schedule.kept_by(number) > schedule.kept_by(number - 1):
+            kept.append(vars(copy.deepcopy(state)))
+            log_likelihood.append(pointwise_log_likelihood(state, problem))
+    stacked = {
+        name: np.array([draw[name] for draw in kept], like.dtype).reshape(len(kept), *like.shape)
+        for name, like in vars(state).items()
+    }
+    pointwise = np.reshape(log_likelihood, (len(kept), len(state.labels)))
+    return vars(state), Parameters(**stacked), pointwise

@@ -6,9 +6,22 @@ import numpy as np
 from numpy.random import Generator
 
 from lsbvar.sampler.draws import Parameters
-from lsbvar.sampler.problem import Problem
+from lsbvar.sampler.problem import Hyperparameters, Problem, Transitions
 
 _CLUSTERS = (1, 3, 10, 20)
+
+
+def pilot_regression(
+    rows: Transitions, prior: Hyperparameters
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Φ and G by least squares, and a Σ that the prior keeps positive definite."""
+    design, k = np.hstack([rows.lag, rows.u]), rows.y.shape[1]
+    length = np.linalg.norm(design, axis=0)
+    length[length == 0] = 1.0
+    coefficients = np.linalg.lstsq(design / length, rows.y, rcond=1e-10)[0].T / length
+    residual = rows.y - design @ coefficients.T
+    sigma = (prior.Sigma_scale + residual.T @ residual) / (prior.Sigma_df + len(residual))
+    return coefficients[:, :k], coefficients[:, k:], sigma
 
 
 def starting_point(problem: Problem, chain: int, rng: Generator) -> Parameters:
@@ -17,16 +30,14 @@ def starting_point(problem: Problem, chain: int, rng: Generator) -> Parameters:
     y = series.filled()
     rows = series.transitions(y)
     k, m = y.shape[2], problem.stick_design.shape[1]
-    design = np.hstack([rows.lag, rows.u])
-    length = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
-    coefficients = np.linalg.lstsq(design / length, rows.y, rcond=1e-10)[0].T / length
-    residual = rows.y - design @ coefficients.T
+    phi, G, sigma = pilot_regression(rows, prior)
+    residual = rows.y - rows.lag @ phi.T - rows.u @ G.T
     atom = np.zeros((k, k, problem.modifiers.shape[1]))
-    atom[:, :, 0] = coefficients[:, :k]
+    atom[:, :, 0] = phi
     return Parameters(
         atoms=np.tile(atom.reshape(k, -1), (components, 1, 1)),
-        G=coefficients[:, k:].copy(),
-        Sigma=(prior.Sigma_scale + residual.T @ residual) / (prior.Sigma_df + len(residual)),
+        G=G.copy(),
+        Sigma=sigma,
         base_mean=atom.ravel() if prior.hierarchical else prior.phi_mean.copy(),
         base_cov=prior.V_scale.copy(),
         alpha=np.zeros((components - 1, m)),

@@ -1,0 +1,120 @@
+"""Run the compiled sweep: between a chain's plain arrays and the kernels' records."""
+
+from __future__ import annotations
+
+import dataclasses
+import threading
+from pathlib import Path
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from filelock import FileLock
+from numpy.random import Generator
+
+from lsbvar import jit
+from lsbvar.sampler.coordinates import Coordinates
+from lsbvar.sampler.draws import Arrays, Parameters, Schedule
+from lsbvar.sampler.kernels.machine.records import aligned_zeros
+from lsbvar.sampler.kernels.records import MOVES, Plan, State, Trace
+from lsbvar.sampler.kernels.sweep import run_sweeps
+from lsbvar.sampler.kernels.workspace import allocate_work, leading_components
+from lsbvar.sampler.layout import Layout, lay_out
+from lsbvar.sampler.plans import plan_for
+from lsbvar.sampler.problem import Problem
+
+CACHE = jit.cache_folder((Path(__file__).parent / "kernels").rglob("*.py"))
+_run_sweeps = jit.cached(run_sweeps, CACHE)
+_FIRST_STEP = 0.1
+
+_layouts: WeakKeyDictionary[Problem, Layout] = WeakKeyDictionary()
+_layout_lock = threading.Lock()
+
+
+def layout_of(problem: Problem) -> Layout:
+    """The problem as the kernels read it. It is built once, and shared by the chains."""
+    with _layout_lock:
+        if problem not in _layouts:
+            _layouts[problem] = lay_out(problem, Coordinates.of(problem))
+        return _layouts[problem]
+
+
+def working_state(problem: Problem, layout: Layout, point: Parameters) -> Arrays:
+    """The fields of a `State` that stands at `point`."""
+    arrays = vars(layout.coordinates.inward(point))
+    y = layout.observed.copy()
+    y.flat[layout.data.gaps.cells] = (
+        arrays.pop("imputed") / layout.coordinates.scale[problem.missing[:, 2]]
+    )
+    leading, m = leading_components(layout.data), layout.data.m
+    return arrays | {
+        "labels": point.labels[layout.order].astype(np.int64),
+        "y": y,
+        "step": np.array([_FIRST_STEP]),
+        "shares": np.full(leading, -1.0),  # not learnt yet
+        "stick_information": np.zeros((leading, m, m)),
+        "tally": np.zeros((len(MOVES), 2), dtype=np.int64),
+    }
+
+
+def as_state(arrays: Arrays) -> State:
+    """A record of copies of the arrays."""
+    copies = {}
+    for field in dataclasses.fields(State):
+        source = arrays[field.name]
+        copies[field.name] = aligned_zeros(*source.shape, dtype=source.dtype.type)
+        copies[field.name][...] = source
+    return State(**copies)
+
+
+def start(problem: Problem, point: Parameters) -> Arrays:
+    return working_state(problem, layout_of(problem), point)
+
+
+def advance(
+    problem: Problem, arrays: Arrays, schedule: Schedule, rng: Generator, plan: Plan | None = None
+) -> tuple[Arrays, Parameters, np.ndarray]:
+    """The new state, the kept draws in the data's units, and their pointwise log-likelihood."""
+    layout = layout_of(problem)
+    state = as_state(arrays)
+    work = allocate_work(layout.data, plan or plan_for(problem.sweep, layout.data))
+    trace = empty_trace(layout, state, schedule.kept)
+    run(state, layout.data, layout.prior, work, rng, trace, *map(int, schedule))
+    moved = {field.name: getattr(state, field.name) for field in dataclasses.fields(State)}
+    return moved, *read_trace(problem, layout, trace)
+
+
+def run(*arguments: object) -> None:
+    """Call `run_sweeps`. Of several processes that find it missing from the cache, one compiles."""
+    if not _run_sweeps.signatures:
+        CACHE.mkdir(parents=True, exist_ok=True)
+        with FileLock(CACHE / "lock"):
+            _run_sweeps.compile(tuple(map(_run_sweeps.typeof_pyval, arguments)))
+    _run_sweeps(*arguments)
+
+
+def empty_trace(layout: Layout, state: State, draws: int) -> Trace:
+    shapes = {
+        name: getattr(state, name).shape
+        for name in ("atoms", "G", "Sigma", "base_mean", "alpha", "alpha_var")
+    }
+    shapes |= {"imputed": layout.data.gaps.cells.shape, "log_likelihood": layout.data.z.shape[1:]}
+    return Trace(
+        **{name: np.empty((draws, *shape)) for name, shape in shapes.items()},
+        labels=np.empty((draws, layout.data.subjects), dtype=np.int16),
+    )
+
+
+def read_trace(problem: Problem, layout: Layout, trace: Trace) -> tuple[Parameters, np.ndarray]:
+    position = np.argsort(layout.order)
+    working = Parameters(
+        atoms=trace.atoms,
+        G=trace.G,
+        Sigma=trace.Sigma,
+        base_mean=trace.base_mean,
+        base_cov=np.empty(0),
+        alpha=trace.alpha,
+        alpha_var=trace.alpha_var,
+        labels=trace.labels.take(position, axis=1),
+        imputed=trace.imputed * layout.coordinates.scale[problem.missing[:, 2]],
+    )
+    return layout.coordinates.outward(working), trace.log_likelihood.take(position, axis=1)

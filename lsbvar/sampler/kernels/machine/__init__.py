@@ -1,0 +1,1 @@
+"""What the kernels are written with: records, packs of numbers, and small matrix routines."""

@@ -1,0 +1,270 @@
+"""Scratch arrays, allocated once so that no kernel has to.
+
+Between steps only `exact.statistics` and the inverses of Σ and V0 mean anything, and they are
+functions of the state. So a run does not depend on where it is cut into blocks.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy import ndarray
+
+from lsbvar.sampler.kernels.machine.packs import WIDTH, padded
+from lsbvar.sampler.kernels.machine.records import Record
+from lsbvar.sampler.kernels.machine.records import aligned_zeros as zeros
+from lsbvar.sampler.kernels.records import Data, Plan
+
+TILE = 13 * WIDTH  # subjects worked on together; an odd number of packs spreads over the cache
+LEADING = 8  # components that a Hamiltonian trajectory moves
+PERMUTED = 12  # components that may be permuted
+
+
+class Tables(Record):
+    """The likelihood and logit of each component for a tile of subjects: see tables.py."""
+
+    statistics: ndarray  # (k d + pairs, subjects)
+    z: ndarray
+    w: ndarray
+    slopes: ndarray  # (k, k + p) Σ⁻¹ (I, −B)
+    levels: ndarray  # (k, q) Σ⁻¹ Γ
+    terms: ndarray  # (H, features)
+    alpha: ndarray  # (H, m)
+    level: ndarray  # (k, TILE)
+    loglik: ndarray  # (H, TILE)
+    logit: ndarray  # (H, TILE)
+
+
+class Band(Record):
+    """One pack of subjects' gaps: see imputation.py. The last axis is the pack."""
+
+    atom: ndarray
+    phi: ndarray
+    pull: ndarray  # Σ⁻¹ Φ
+    stiffness: ndarray  # Φ' Σ⁻¹ Φ
+    level: ndarray
+    near: ndarray  # (3, k) the visit before, the visit itself, the visit after
+    errors: ndarray  # (2, k) of the steps into and out of the visit
+    lower: ndarray  # (depth, k, k) diagonal blocks of the Cholesky factor, their diagonal inverted
+    coupling: ndarray  # (depth, k, k) the blocks below them
+    shift: ndarray  # (depth, k)
+    variables: ndarray  # (g, e, x, 1) of one step
+    design: ndarray  # (k, k + p + 1)
+
+
+class Sticks(Record):
+    """Subjects sorted by falling label, so that those who reach stick h come first."""
+
+    reached: ndarray  # (H + 1,) how many have a label of h or more
+    cursor: ndarray
+    w: ndarray  # (m, subjects)
+    logit: ndarray  # (1, subjects)
+    residual: ndarray  # (subjects,)
+    weighted: ndarray  # (m + 1, TILE)
+    lower: ndarray  # (m + 1, m)
+    random: ndarray
+    waiting: ndarray
+    systems: ndarray  # (H, m, m + 1) each stick's [precision | shift]
+    covariances: ndarray  # (H, m, m + 1) each stick's [covariance | mean]
+    fits: ndarray  # (2, H, m, m + 1) Laplace fits [U | mode], of the state and of a proposal
+    fitted: ndarray  # (H,) whether the state's fit is up to date
+    carried: ndarray  # (H, m)
+    point: ndarray  # (1, m)
+    evidence: ndarray  # (2, H) see stick_scales.py
+
+
+class Trajectory(Record):
+    """Coefficients are flattened as (leading atoms, vec G): see hamiltonian.py."""
+
+    rough: Tables  # single precision
+    insider: ndarray  # (subjects,) 1 for a subject of a leading component
+    leave: ndarray  # (J, TILE) 1 − ν
+    atoms_by_entry: ndarray  # (k d, J)
+    mean_atom: ndarray  # (k d, TILE)
+    fitted: ndarray  # (k, TILE)
+    weighted: ndarray  # (m, TILE)
+    atom_sums: ndarray
+    level_sums: ndarray
+    slope_sums: ndarray
+    stick_sums: ndarray
+    G_precision: ndarray
+    G_shift: ndarray
+    inverse_mass: ndarray
+    stick_inverse_mass: ndarray
+    momentum: ndarray
+    stick_momentum: ndarray
+    force: ndarray
+    stick_force: ndarray
+    velocity: ndarray
+    shares: ndarray
+    old_atoms: ndarray
+    old_G: ndarray
+    old_alpha: ndarray
+
+
+class Work(Record):
+    plan: Plan
+    tuning: ndarray  # (1,) the number of the sweep during warm-up, and 0 afterwards
+    exact: Tables
+    noise_precision: ndarray  # Σ⁻¹
+    base_precision: ndarray  # V0⁻¹
+    base_root: ndarray  # U, with V0 = U'U
+    log_determinants: ndarray  # of Σ and V0
+    counts: ndarray  # (H,)
+    moments: ndarray  # (H + 1, d + k, d + k + p + q): see statistics.py
+    blocks: ndarray  # one system for each cluster's atom
+    shared: ndarray  # the system of (φ00, vec G)
+    square: ndarray
+    scratch: ndarray
+    vector: ndarray
+    scores: ndarray  # (H,)
+    exponent: ndarray  # (H, WIDTH) w_h = exp(exponent) × factor
+    factor: ndarray
+    chosen: ndarray  # (WIDTH,)
+    old_labels: ndarray
+    mixture: ndarray  # (3, PERMUTED + 1, subjects) ν, 1 − ν and L: see permutations.py
+    orders: ndarray  # (2, 3, PERMUTED)
+    band: Band
+    sticks: Sticks
+    trajectory: Trajectory
+
+
+def _integers(*shape: int) -> ndarray:
+    return np.zeros(shape, dtype=np.int64)
+
+
+def leading_components(data: Data) -> int:
+    return min(LEADING, data.components)
+
+
+def allocate_work(data: Data, plan: Plan) -> Work:
+    H, k, d, m, r = data.components, data.k, data.d, data.m, data.p + data.q
+    lanes, size = data.z.shape[1], k * d
+    shared = size + k * r
+    leading = leading_components(data) if plan.trajectories else 0
+    largest = max(shared + 1, m + 1, leading * size + k * r)
+    return Work(
+        plan=plan,
+        tuning=_integers(1),
+        exact=_tables(data, H, lanes, np.float64),
+        noise_precision=zeros(k, padded(k)),
+        base_precision=zeros(size, padded(size)),
+        base_root=zeros(size, padded(size)),
+        log_determinants=zeros(2),
+        counts=_integers(H),
+        moments=zeros(H + 1, d + k, padded(d + k + data.p + padded(data.q))),
+        blocks=zeros(H, size, padded(size + shared + 1) + WIDTH),
+        shared=zeros(shared + 1, padded(shared + 1)),
+        square=zeros(largest, padded(largest)),
+        scratch=zeros(largest, padded(2 * largest) + WIDTH),
+        vector=zeros(padded(largest)),
+        scores=zeros(padded(H)),
+        exponent=zeros(H, WIDTH),
+        factor=zeros(H, WIDTH),
+        chosen=zeros(WIDTH),
+        old_labels=_integers(data.subjects),
+        mixture=zeros(3, PERMUTED + 1, lanes if plan.permutations else 0),
+        orders=_integers(2, 3, PERMUTED),
+        band=_band(data),
+        sticks=_sticks(data),
+        trajectory=_trajectory(data, leading),
+    )
+
+
+def _tables(data: Data, components: int, lanes: int, dtype: type) -> Tables:
+    k, d = data.k, data.d
+
+    def table(*shape: int) -> ndarray:
+        return zeros(*shape, dtype=dtype)
+
+    def copy(design: ndarray) -> ndarray:
+        out = table(len(design), lanes)
+        out[:] = design[:, :lanes]
+        return out
+
+    return Tables(
+        statistics=table(k * d + len(data.products), lanes),
+        z=copy(data.z),
+        w=copy(data.w),
+        slopes=table(k, k + data.p),
+        levels=table(k, data.q),
+        terms=table(components, k * d + d * (d + 1) // 2),
+        alpha=table(components, data.m),
+        level=table(k, TILE),
+        loglik=table(components, TILE),
+        logit=table(components, TILE),
+    )
+
+
+def _band(data: Data) -> Band:
+    k = data.k
+    depth = int(np.diff(data.gaps.first).max(initial=0)) // WIDTH
+    return Band(
+        atom=zeros(k * data.d, WIDTH),
+        phi=zeros(k, k, WIDTH),
+        pull=zeros(k, k, WIDTH),
+        stiffness=zeros(k, k, WIDTH),
+        level=zeros(k, WIDTH),
+        near=zeros(3, k, WIDTH),
+        errors=zeros(2, k, WIDTH),
+        lower=zeros(depth, k, k, WIDTH),
+        coupling=zeros(depth, k, k, WIDTH),
+        shift=zeros(depth, k, WIDTH),
+        variables=zeros(data.d + k + data.p + 1, WIDTH),
+        design=zeros(k, k + data.p + 1, WIDTH),
+    )
+
+
+def _sticks(data: Data) -> Sticks:
+    H, m, lanes = data.components, data.m, data.z.shape[1]
+    return Sticks(
+        reached=_integers(H + 1),
+        cursor=_integers(H),
+        w=zeros(m, lanes),
+        logit=zeros(1, lanes),
+        residual=zeros(lanes),
+        weighted=zeros(m + 1, TILE),
+        lower=zeros(m + 1, padded(m)),
+        random=zeros(3, lanes),
+        waiting=_integers(lanes),
+        systems=zeros(H, m, padded(m + 1)),
+        covariances=zeros(H, m, padded(m + 1)),
+        fits=zeros(2, H, m, padded(m + 1)),
+        fitted=_integers(H),
+        carried=zeros(H, m),
+        point=zeros(1, m),
+        evidence=zeros(2, H),
+    )
+
+
+def _trajectory(data: Data, leading: int) -> Trajectory:
+    k, m, size = data.k, data.m, data.k * data.d
+    effects = k * (data.p + data.q)
+    coefficients = leading * size + effects
+    lanes = data.z.shape[1] if leading else 0
+    rough = _tables(data, leading, lanes, np.float32)
+    return Trajectory(
+        rough=rough,
+        insider=zeros(lanes, dtype=np.float32),
+        leave=zeros(leading, TILE, dtype=np.float32),
+        atoms_by_entry=zeros(size, leading, dtype=np.float32),
+        mean_atom=zeros(size, TILE, dtype=np.float32),
+        fitted=zeros(k, TILE, dtype=np.float32),
+        weighted=zeros(m, TILE, dtype=np.float32),
+        atom_sums=zeros(leading, padded(rough.terms.shape[1])),
+        level_sums=zeros(k, padded(data.q)),
+        slope_sums=zeros(k, padded(data.p)),
+        stick_sums=zeros(leading, padded(m)),
+        G_precision=zeros(effects, padded(effects)),
+        G_shift=zeros(effects),
+        inverse_mass=zeros(coefficients, padded(coefficients)),
+        stick_inverse_mass=zeros(leading, m, padded(m)),
+        momentum=zeros(padded(coefficients)),
+        stick_momentum=zeros(leading, padded(m)),
+        force=zeros(padded(coefficients)),
+        stick_force=zeros(leading, padded(m)),
+        velocity=zeros(padded(max(coefficients, m))),
+        shares=zeros(leading),
+        old_atoms=zeros(leading, size),
+        old_G=zeros(k, data.p + data.q),
+        old_alpha=zeros(leading, m),
+    )

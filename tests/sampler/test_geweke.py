@@ -1,0 +1,60 @@
+"""The whole sweep leaves the joint law invariant, with missing values."""
+
+import numpy as np
+import pytest
+
+from lsbvar.sampler import reference
+from lsbvar.sampler.kernels.records import MOVES, Plan
+from tests.sampler.geweke import check_compiled, check_reference
+from tests.sampler.toys import toy
+
+MODELS = ["lsb", "dp", "parametric", "linear_ddp"]
+CASES = [(model, mode) for model in MODELS for mode in ("condition", "zero")]
+EVERY_MOVE = Plan(
+    births=1,
+    exchanges=2,
+    relabellings=2,
+    permutations=5,
+    trajectories=1.0,
+    swaps=0.5,
+    leapfrogs=3,
+    gap_components=3,
+)
+
+
+@pytest.mark.parametrize(("model", "first_visit"), CASES)
+def test_gibbs_sweep(model, first_visit):
+    assert check_compiled(toy(model, first_visit), length=100)[0] == {}
+
+
+@pytest.mark.parametrize(("model", "first_visit"), CASES)
+def test_full_sweep(model, first_visit):
+    # Under "zero", lsb learns its stick scales and linear_ddp its base measure.
+    problem = toy(model, first_visit, learn_scales=first_visit == "zero")
+    assert check_compiled(problem, EVERY_MOVE, length=60)[0] == {}
+
+
+@pytest.mark.parametrize("model", ["lsb", "dp"])
+def test_full_sweep_with_subjects_beyond_the_leading_components(model):
+    problem = toy(model, components=18, subjects=19, visits=4, stick_mean=-2.2, learn_scales=True)
+    failed, tally = check_compiled(problem, EVERY_MOVE, length=40)
+    assert failed == {}
+    assert dict(zip(MOVES, tally[:, 1] > 100, strict=True)) == dict.fromkeys(MOVES, True)
+
+
+@pytest.mark.parametrize(("k", "components"), [(1, 2), (3, 3)])
+def test_full_sweep_with_other_sizes(k, components):
+    assert check_compiled(toy(k=k, components=components), EVERY_MOVE, length=60)[0] == {}
+
+
+@pytest.mark.parametrize(("model", "first_visit"), CASES)
+def test_reference_sweep(model, first_visit):
+    problem = toy(model, first_visit, subjects=5, learn_scales=first_visit == "zero")
+    assert check_reference(problem) == {}
+
+
+def test_a_wrong_degrees_of_freedom_in_the_reference_is_caught(monkeypatch):
+    right = reference.inverse_wishart
+    monkeypatch.setattr(reference, "inverse_wishart", lambda df, *rest: right(df + 2, *rest))
+    failed = check_reference(toy(subjects=5))
+    assert np.sign(failed["log |Sigma|"]) == -1

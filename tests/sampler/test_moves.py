@@ -1,0 +1,151 @@
+"""Each move on its own leaves the joint law invariant, and a bug planted in it is caught.
+
+A bug is planted by editing the kernel's source and compiling that, so it is the shipped code that
+is shown to be under test.
+"""
+
+import importlib
+import sys
+import types
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from lsbvar.sampler.kernels.allocation import draw_allocations
+from lsbvar.sampler.kernels.imputation import impute_responses
+from lsbvar.sampler.kernels.machine.decorators import entry_point, kernel
+from lsbvar.sampler.kernels.records import MOVES, Plan
+from lsbvar.sampler.kernels.statistics import sum_clusters
+from lsbvar.sampler.kernels.sweep import prepare
+from tests.sampler.geweke import check_compiled
+from tests.sampler.toys import toy
+
+PACKAGE = "lsbvar.sampler.kernels"
+
+
+@kernel
+def nothing(state, data, prior, work, rng):
+    pass
+
+
+class Case(NamedTuple):
+    step: str  # module.function
+    plan: Plan
+    bug: tuple[str, str, str]  # module, right text, wrong text
+    then: object = nothing  # what the move needs after it
+    counted: str | None = None
+    options: tuple = ()
+
+
+CASES = {
+    "imputation with the paper's precision": Case(
+        "imputation.impute_responses",
+        Plan(),
+        (
+            "imputation",
+            "gaps.has_next[s] * band.stiffness[j, t, o]",
+            "gaps.has_next[s] * (band.stiffness[j, t, o] + band.pull[j, t, o] + band.pull[t, j, o])",
+        ),
+    ),
+    "noise with a wrong degrees of freedom": Case(
+        "noise.draw_noise", Plan(), ("noise", "+ data.transitions", "+ data.transitions + 3")
+    ),
+    "stick scales without their Jacobian": Case(
+        "sticks.draw_sticks",
+        Plan(),
+        ("stick_scales", "twice, product = log_v,", "twice, product = 1.5 * log_v,"),
+        options=(("learn_scales", True),),
+    ),
+    "births without the determinant of V0": Case(
+        "births.open_clusters",
+        Plan(births=2),
+        ("births", "work.vector, -work.log_determinants[1]", "work.vector, 0.0"),
+        counted="birth",
+    ),
+    "exchange without the odds of choosing it": Case(
+        "exchange.exchange_strata",
+        Plan(exchanges=8),
+        ("exchange", " + math.log(choices / choices_back)", ""),
+        counted="exchange",
+        options=(("components", 6),),
+    ),
+    "relabelling without the odds of choosing it": Case(
+        "relabelling.relabel_components",
+        Plan(relabellings=8),
+        ("relabelling", "math.log(choices / choices_back)", "0.0"),
+        counted="relabelling",
+        options=(("components", 6),),
+    ),
+    "permutation without the prior of a negated stick": Case(
+        "permutations.permute_components",
+        Plan(permutations=20),
+        ("permutations", "alpha[j] = -state.alpha", "alpha[j] = state.alpha"),
+        then=draw_allocations,
+        counted="permutation",
+    ),
+    "trajectory that forgets the subjects beyond it": Case(
+        "hamiltonian.follow_trajectory",
+        Plan(trajectories=1.0, leapfrogs=3),
+        ("hamiltonian", "log_mixture(work, J), beyond)", "log_mixture(work, J), 0)"),
+        then=draw_allocations,
+        counted="trajectory",
+        options=(("components", 10), ("stick_mean", -2.5)),
+    ),
+    "swap whose way back is not its way out": Case(
+        "hamiltonian.follow_trajectory",
+        Plan(trajectories=1.0, swaps=1.0, leapfrogs=3),
+        ("hamiltonian", "steps, first, False)", "steps, -1, False)"),
+        then=draw_allocations,
+        counted="swap",
+    ),
+    "allocation over gaps without the determinant": Case(
+        "gap_allocation.allocate_over_gaps",
+        Plan(gap_components=3),
+        ("imputation", "0.5 * squares + log_scale + log(scale)", "0.5 * squares"),
+        then=impute_responses,
+        options=(("missing", 0.6),),
+    ),
+}
+
+
+def _edited(name, monkeypatch, right=None, wrong=None):
+    source = Path(importlib.import_module(f"{PACKAGE}.{name}").__file__).read_text()
+    if right:
+        assert source.count(right) == 1
+        source = source.replace(right, wrong)
+    module = types.ModuleType(f"edited_{name}")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(compile(source, module.__name__, "exec"), vars(module))
+    monkeypatch.setitem(sys.modules, f"{PACKAGE}.{name}", module)
+    return module
+
+
+def _check(case, module):
+    step, then = getattr(module, case.step.split(".")[1]), case.then
+
+    @entry_point
+    def extra(state, data, prior, work, rng):
+        prepare(state, data, prior, work, rng)
+        sum_clusters(state, data, work)
+        step(state, data, prior, work, rng)
+        then(state, data, prior, work, rng)
+
+    return check_compiled(toy(**dict(case.options)), case.plan, extra)
+
+
+@pytest.mark.xdist_group("moves")  # they share compiled code
+@pytest.mark.parametrize("name", CASES)
+def test_move_is_exact_and_its_bug_is_caught(name, monkeypatch):
+    case = CASES[name]
+    home = case.step.split(".")[0]
+    failed, tally = _check(case, importlib.import_module(f"{PACKAGE}.{home}"))
+    assert failed == {}
+    if case.counted:
+        proposed, accepted = tally[MOVES.index(case.counted)]
+        assert 0.05 < accepted / proposed < 0.98
+
+    planted = _edited(case.bug[0], monkeypatch, *case.bug[1:])
+    if home != case.bug[0]:
+        planted = _edited(home, monkeypatch)
+    assert _check(case, planted)[0] != {}
