@@ -161,7 +161,9 @@ def _drift(checks: Checks) -> Iterator[Misfit]:
         size = np.divide(gap, span, out=np.zeros_like(gap), where=flagged)
         worst = np.unravel_index(size.argmax(), size.shape)
         level, visit, r = map(int, worst)
-        simulated, observed = words.alike((middle[worst], seen[worst]), gap[worst])
+        simulated, observed = words.alike(
+            [float(middle[worst]), float(seen[worst])], float(gap[worst])
+        )
         yield Misfit(
             "drift",
             f"Simulated cohorts stray from the observed {_which(panel, flagged.any(axis=(0, 1)))}.",

@@ -11,6 +11,8 @@ from matplotlib.text import Text
 
 from lsbvar import plots
 from lsbvar.report.figures import labels, ticks
+from lsbvar.report.figures.grid import Grid
+from lsbvar.report.figures.style import house_style
 from tests.report.cases import SCRIPT, hostile_fit, make_fit, sound_fit
 
 EVERY = [name for name in plots.__all__ if name != "comparison"]
@@ -53,7 +55,7 @@ def faults(figure):
 
 @functools.cache
 def bare_fit():
-    return make_fit(30, (1,), k=1, covariates=False, missing=0, chains=1, visits=3)
+    return make_fit(30, (1,), k=1, covariates=False, missing=0, chains=1, visits=2)
 
 
 @functools.cache
@@ -103,6 +105,14 @@ def test_fifty_thousand_subjects_are_sampled_and_the_figure_says_so(name):
     assert faults(figure) == []
     note = " ".join(text.get_text() for text in figure.texts)
     assert "random" in note or "of the 50,000 subjects" in note
+
+
+def test_numbers_too_long_for_two_ticks():
+    with house_style():
+        grid = Grid(1, 4)
+        for _ in range(4):
+            grid.panel().set_xlim(1e9 + 0.0004, 1e9 + 0.0026)
+        assert faults(grid.finish()) == []
 
 
 def test_the_check_finds_a_label_that_is_cut_off_or_overlaps():

@@ -13,7 +13,7 @@ import lsbvar
 from lsbvar import InputError, LsbvarWarning, plots
 from lsbvar.report import results, words, write_exploration, write_report
 from lsbvar.report.page import Page
-from tests.report.cases import HOSTILE, SCRIPT, hostile_fit, make_fit, sound_fit
+from tests.report.cases import HOSTILE, PLAIN, SCRIPT, hostile_fit, make_fit, sound_fit
 
 pytestmark = pytest.mark.filterwarnings("error:.*lacks “:lsbvar.LsbvarWarning")
 
@@ -162,6 +162,16 @@ def test_exploration_has_every_figure_for_before_fitting(tmp_path):
     assert b">two<" in page.figures["Trajectories"]
     assert "script" not in page.tags
     assert "The first 500 of 600 rows are shown" in page.text
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_any_script_is_left_to_the_browsers_fonts(tmp_path):
+    names = PLAIN | {"responses": ["身長"]}
+    panel = make_fit(20, k=1, covariates=False, names=names).panel
+    assert (
+        "身長"
+        in Read(write_exploration(panel, tmp_path / "a.html")).figures["Trajectories"].decode()
+    )
 
 
 def test_threads_write_the_same_page_as_one_does(tmp_path):

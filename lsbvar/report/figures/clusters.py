@@ -65,7 +65,8 @@ def trajectories(
     for i, name in enumerate(names):
         values = y[:, :, every.index(name)]
         overall = marks.quantiles(values, [0.5])[0]
-        span = inputs.limits(values[np.concatenate(shown)])
+        spans, same = inputs.row_limits([values[rows] for rows in shown])
+        grid.note("" if same else inputs.OWN_SCALES)
         for j, (group, rows) in enumerate(zip(groups, shown, strict=True)):
             block, column = divmod(j, columns)
             last = i == len(names) - 1
@@ -81,9 +82,9 @@ def trajectories(
                 marks.line(axes, x, overall, color=INK, linewidth=0.9, linestyle=":")
             if not group.pooled:
                 marks.line(axes, x, marks.quantiles(values[group.rows], [0.5])[0], color=INK)
-            axes.set_ylim(span)
+            axes.set_ylim(spans[j])
             inputs.time_axis(grid, axes, panel, labelled=last)
-            if column:
+            if column and same:
                 ticks.unlabelled(axes.yaxis)
     grid.key("A subject", color=GREY, linewidth=0.6)
     grid.key("Median of the cluster", color=INK)

@@ -147,11 +147,11 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
             if by_level:
                 x = np.arange(len(own)) + 0.6 * ((j + 0.5) / len(single) - 0.5)
                 axes.vlines(x, low, high, color=group.colour, linewidth=1.3)
-                axes.plot(x, middle, **_look(group) | {"linestyle": "none"}, clip_on=False)
+                axes.plot(x, middle, clip_on=False, **_look(group, linestyle="none"))
             else:
                 x = own["value"].to_numpy(float)
                 marks.band(axes, x, low, high, group.colour, 0.15)
-                axes.plot(x, middle, **_look(group) | {"marker": ""})
+                axes.plot(x, middle, **_look(group, marker=""))
         if by_level:
             axes.set_xlim(-0.5, len(own) - 0.5)
             grid.xnames(axes, [labels.value_text(value) for value in own["value"]])
@@ -164,7 +164,8 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
     return grid.finish()
 
 
-def _look(group: Group) -> dict[str, Any]:
+def _look(group: Group, **changes: Any) -> dict[str, Any]:
     index = group.numbers[0] - 1
     marker = MARKERS[index % len(MARKERS)]
-    return {"color": group.colour, "linestyle": dash(index), "marker": marker, "markersize": 4.5}
+    look = {"color": group.colour, "linestyle": dash(index), "marker": marker, "markersize": 4.5}
+    return look | changes

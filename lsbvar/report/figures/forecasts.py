@@ -82,8 +82,9 @@ def forecasts(
     grid = Grid(blocks * len(names), columns, height=1.35)
     for i, name in enumerate(names):
         r = every.index(name)
-        reach = [ends[:, j, : steps[j], r].ravel() for j in range(len(rows))]
-        span = inputs.limits(np.concatenate([y[..., r].ravel(), *reach]))
+        reach = [np.append(y[j, :, r], ends[:, j, : steps[j], r]) for j in range(len(rows))]
+        spans, same = inputs.row_limits(reach)
+        grid.note("" if same else inputs.OWN_SCALES)
         for j, row in enumerate(rows):
             block, column = divmod(j, columns)
             last = i == len(names) - 1
@@ -106,11 +107,11 @@ def forecasts(
             size = 3.2 if len(x) <= 30 else 1.6
             marks.line(axes, x[: known[j]], y[j, : known[j], r], color=INK, lw=0.7, **_used(size))
             axes.plot(x[known[j] :], y[j, known[j] :, r], **_held_back(size))
-            axes.set_ylim(span)
+            axes.set_ylim(spans[j])
             inputs.time_axis(
                 grid, axes, shown, labelled=last, until=ahead.max() if horizon else None
             )
-            if column:
+            if column and same:
                 ticks.unlabelled(axes.yaxis)
     grid.key("Visits used", color=INK, lw=0.7, **_used(3.2))
     if horizon is None:

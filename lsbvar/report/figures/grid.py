@@ -170,7 +170,7 @@ class Grid:
             bottoms[cell.row] = max(bottoms[cell.row], cell.below + labels.height(cell.xlabel))
 
         spots, key_height = self._key_spots()
-        note = labels.wrap(" ".join(self._notes), 0.94 * self._width, SMALL, lines=6)
+        note = labels.wrap(" ".join(dict.fromkeys(self._notes)), 0.94 * self._width, SMALL, lines=6)
         x = EDGE + np.cumsum(lefts + widths + GAP) - widths - GAP
         steps = tops + heights + bottoms + 0.1
         down = EDGE + key_height + np.cumsum(steps) - bottoms - 0.1  # to each row's x axis

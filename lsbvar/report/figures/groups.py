@@ -57,6 +57,7 @@ def cluster_groups(fit: Fit, clusters: Clusters, most: int) -> list[Group]:
     member = inputs.require_fit(fit).partition().to_numpy()
     sizes = np.bincount(member)[1:]
     numbers = list(range(1, len(sizes) + 1))
+    parts: list[tuple[int, ...]]
     if clusters is not None:
         parts = [(n,) for n in inputs.choose("cluster", clusters, numbers, most, "clusters")[0]]
     else:

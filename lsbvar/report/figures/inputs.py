@@ -22,6 +22,9 @@ Derived = Mapping[str, str] | None
 Names = Sequence[str] | str | None
 T = TypeVar("T")
 
+OWN_SCALES = "Some panels have their own vertical scale."
+_FLAT = 12
+
 
 def panel_of(data: Panel | Fit) -> Panel:
     """The panel itself, or the one that a fit was made to."""
@@ -133,6 +136,15 @@ def limits(values: Any, margin: float = 0.05) -> tuple[float, float]:
     low, high = float(finite.min()), float(finite.max())
     pad = margin * (high - low) or 0.05 * abs(high) or 0.5
     return low - pad, high + pad
+
+
+def row_limits(panels: Sequence[Any]) -> tuple[list[tuple[float, float]], bool]:
+    """Limits for a row of panels: the same for all (True), unless that would flatten one."""
+    own = [limits(values) for values in panels]
+    whole = min(low for low, _ in own), max(high for _, high in own)
+    if min(high - low for low, high in own) < (whole[1] - whole[0]) / _FLAT:
+        return own, False
+    return [whole] * len(own), True
 
 
 def at_least_one(option: str, value: int) -> int:

@@ -78,4 +78,5 @@ def value_text(value: object) -> str:
 
 def every(names: Sized, most: int) -> range:
     """The positions of at most `most` evenly spaced `names`."""
-    return range(0, len(names), max(1, -(-len(names) // max(most, 1))))
+    step = max(1, -(-len(names) // max(most, 1)))
+    return range(0, len(names), step if step <= 5 else 5 * -(-step // 5))

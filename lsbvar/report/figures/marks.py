@@ -66,7 +66,9 @@ def paths(axes: Axes, x: np.ndarray, y: np.ndarray, color: Any) -> None:
 def line(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
     """A line that bridges its gaps; a dot, if it has one point."""
     seen = np.isfinite(y)
-    axes.plot(x[seen], y[seen], **({"marker": "o", "ms": 3} if seen.sum() == 1 else {}) | style)
+    (drawn,) = axes.plot(x[seen], y[seen], **style)
+    if seen.sum() == 1:
+        drawn.set(marker="o", markersize=3.5)
 
 
 def band(

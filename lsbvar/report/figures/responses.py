@@ -97,7 +97,9 @@ def missing_values(data: Panel | Fit, *, responses: Names = None) -> Plot:
     for column, name in enumerate(names):
         here = seen[:, :, panel.responses.index(name)]
         top = grid.panel(0, column, title=name, ylabel="Observed (%)" if column == 0 else "")
-        marks.bars(top, np.arange(visits), 0, 100 * here.mean(axis=0), BLUE)
+        marks.bars(
+            top, np.arange(visits), 0, 100 * here.mean(axis=0), BLUE, 0.8 if visits <= 30 else 1
+        )
         top.set(xlim=(-0.5, visits - 0.5), ylim=(0, 100))
         ticks.fix(top.xaxis, [])
         ticks.fix(top.yaxis, [0, 50, 100])

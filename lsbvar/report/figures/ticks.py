@@ -75,9 +75,13 @@ def fit_side(axis: Axis, tall: float) -> float:
 def fit_numbers(axis: Axis, wide: float) -> float:
     """Choose the ticks of an axis `wide` inches long, and return the height that they take."""
     for bins in range(int(np.clip(wide / 0.26, 3, 7)), 0, -1):
-        texts = _shown(axis, bins)[1]
-        if sum(labels.width(text, SMALL) + 0.1 for text in texts) <= wide:
+        spots, texts = _shown(axis, bins)
+        longest = max((labels.width(text, SMALL) for text in texts), default=0.0)
+        apart = min(np.diff(spots), default=np.inf) / np.ptp(axis.get_view_interval())
+        if longest + 0.1 <= wide * apart:
             break
+    else:  # numbers so long that no two fit
+        fix(axis, [spots[len(spots) // 2]], [texts[len(spots) // 2]])
     return ROOM + SMALL * labels.LEADING * any(texts)
 
 
@@ -145,7 +149,7 @@ class _Ruler(Axis):
         roots[:, along] = spots
         frame = self.axes.get_yaxis_transform() if along else self.axes.get_xaxis_transform()
         roots = frame.transform(roots)
-        outwards[1 - along] = -renderer.points_to_pixels(TICK_POINTS)
+        outwards[1 - along] = -TICK_POINTS * self.axes.figure.dpi / 72
 
         pen = renderer.new_gc()
         pen.set_foreground(MUTED)
