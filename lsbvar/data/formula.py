@@ -103,7 +103,7 @@ def parse_response(item: str, is_column: Callable[[str], bool]) -> Factor:
     """A column, or arithmetic on columns such as log(income)."""
     if is_column(item) or not SYNTAX.search(item):
         return plain(item)
-    factor = _parse_factor(_carets(item))
+    factor = _parse_factor(*_as_python(item))
     if factor.categorical:
         raise InputError(f"A response must be numeric, so it can't be {item!r}.")
     return Factor(item, factor.expression)
@@ -133,9 +133,17 @@ def contrasts(terms: Sequence[Term], categorical: set[Factor]) -> list[list[tupl
     ]
 
 
-def _carets(text: str) -> str:
-    """R's ^ as Python's **, outside quoted names."""
-    return re.sub(r"`[^`]*`|\^", lambda match: "**" if match[0] == "^" else match[0], text)
+def _as_python(text: str) -> tuple[str, dict[str, str]]:
+    """The text with R's ^ as **, and an alias for each name in backticks; and those names."""
+    if len(text) > LONGEST:
+        raise InputError(f"A formula may have {LONGEST:,} characters, and this has {len(text):,}.")
+    aliases = {name: f"_quoted_{j}_" for j, name in enumerate(QUOTED.findall(text))}
+    source = QUOTED.sub(lambda match: aliases[match[1]], text).replace("^", "**").strip()
+    return source, {alias: name for name, alias in aliases.items()}
+
+
+def _restore(source: str, quoted: Mapping[str, str]) -> str:
+    return re.sub(r"_quoted_\d+_", lambda match: quoted.get(match[0], match[0]), source)
 
 
 def _parse_formula(text: str) -> list[Term]:
@@ -143,12 +151,10 @@ def _parse_formula(text: str) -> list[Term]:
     from formulaic.errors import FormulaicError
     from formulaic.parser.algos.tokenize import tokenize
 
-    if len(text) > LONGEST:
-        raise InputError(f"A formula may have {LONGEST:,} characters, and this has {len(text):,}.")
-    source = _carets(text).strip().removeprefix("~")
+    source, quoted = _as_python(text)
     try:
-        _check_powers([str(token) for token in tokenize(source)], text)
-        formula = Formula(source)
+        _check_powers([_restore(str(token), quoted) for token in tokenize(source)], text)
+        formula = Formula(source.removeprefix("~"))
     except InputError:
         raise
     except (FormulaicError, SyntaxError, ValueError, RecursionError, LookupError) as error:
@@ -163,7 +169,9 @@ def _parse_formula(text: str) -> list[Term]:
         raise InputError(f"The model always has an intercept, which {text!r} removes.")
     return [
         tuple(
-            plain(f.expr) if f.eval_method.value == "lookup" else _parse_factor(f.expr)
+            plain(quoted.get(f.expr, f.expr))
+            if f.eval_method.value == "lookup"
+            else _parse_factor(f.expr, quoted)
             for f in term.factors
         )
         for term in terms
@@ -183,9 +191,8 @@ def _check_powers(tokens: list[str], text: str) -> None:
             raise InputError(f"The formula {text!r} has too many interactions.")
 
 
-def _parse_factor(text: str) -> Factor:
-    quoted = {f"_quoted_{j}_": name for j, name in enumerate(QUOTED.findall(text))}
-    aliases = iter(quoted)
+def _parse_factor(source: str, quoted: Mapping[str, str]) -> Factor:
+    text = _restore(source, quoted)
     refusal = InputError(
         f"{text!r} is not a column, and not allowed in a formula. A formula may use columns, "
         f"numbers, + - * / ** < >, and {', '.join(FUNCTIONS)} or C, each of one argument. "
@@ -219,7 +226,7 @@ def _parse_factor(text: str) -> Factor:
         return [operation, *map(convert, operands)]
 
     try:
-        root = ast.parse(QUOTED.sub(lambda _: next(aliases), text).strip(), mode="eval").body
+        root = ast.parse(source, mode="eval").body
         match root:
             case ast.Call(ast.Name("C" | "factor"), [operand], []):
                 return Factor(name(operand), ["column", name(operand)], categorical=True)
@@ -230,4 +237,4 @@ def _parse_factor(text: str) -> Factor:
         raise refusal from error
     if not columns_of(expression):
         raise refusal
-    return Factor(text.replace("`", ""), expression)
+    return Factor(text, expression)

@@ -49,15 +49,16 @@ def read_ids(table: Table, options: Options, notes: Notes) -> tuple[np.ndarray, 
         words = [word.replace(",", ".").partition(".")[0] for word in words]
 
     ids = sort_ids(set(words))
-    if "NA" in ids and "NA" not in options.not_missing:
-        others = [word for word in ids if word != "NA"]
-        opening = table.point(column, column.first_row(column.text == "NA"))
-        if others and all(word.isdigit() for word in others):
+    doubtful = [word for word in ids if is_placeholder(word) and word not in options.not_missing]
+    for word in doubtful:
+        others = [other for other in ids if other not in doubtful]
+        opening = table.point(column, column.first_row(column.text == word))
+        if others and all(other.isdigit() for other in others):
             raise InputError(
-                f"{opening}, among numbers. Fill in the id or delete the row; if NA is a real id, "
-                "give data.not_missing=[NA]."
+                f"{opening}, among numbers. Fill in the id or delete the row; if it is a real id, "
+                f"give data.not_missing=[{word!r}]."
             )
-        if not all(TWO_LETTERS.fullmatch(word) for word in others):
+        if not all(TWO_LETTERS.fullmatch(other) for other in [word, *others]):
             notes.warn(f"{opening}. It was kept as an id: if the id is missing, delete the row.")
     seen: dict[str, str] = {}
     for word in ids:

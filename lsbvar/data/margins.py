@@ -25,7 +25,12 @@ def trim(table: Table, id_name: str, time_name: str | None, notes: Notes) -> Tab
         filled += ~column.blank[column.index]
     skip = _repeated_headers(table, ids)
 
-    no_id = _holds(ids, lambda text: text == "" or (is_placeholder(text) and text != "NA"))
+    for row in np.flatnonzero(_holds(ids, is_placeholder) & (filled > 0)):
+        if all(is_placeholder(column.typed(column.index[row])) for column in table.columns):
+            filled[row] = 0  # R writes a blank row as NA,NA,NA
+
+    # A word such as NA may be a real id, which is for the reader of ids to judge.
+    no_id = _holds(ids, lambda text: is_placeholder(text) and not text.isalpha())
     for row in np.flatnonzero(no_id & (filled > 0)):
         if time is None or not time.blank[time.index[row]]:
             skip[row] = not _has_number(table, ids, row) or (time is None and _is_last(filled, row))

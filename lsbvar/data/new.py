@@ -33,6 +33,13 @@ OF_THE_STUDY = (
     *("decimal", "date_format", "missing", "not_missing"),
     *("wide", "baseline_changes", "tolerance"),
 )
+KINDS = {
+    "numbers": "numbers",
+    "dates": "dates",
+    "durations": "lengths of time",
+    "numbered": "numbered labels",
+    "listed": "labels",
+}
 
 
 def read_new(panel: Panel, path: Source, horizon: int, changes: Mapping[str, Any]) -> Panel:
@@ -181,10 +188,11 @@ def _read(
     sources = open_sources(options, {*roles.responses, *roles.varying}, set(roles.baseline), notes)
     sources.require(roles.responses + roles.baseline + roles.varying)
     records = read_records(sources, roles, options, notes, clock, origins)
-    if (records.times.clock["kind"] == "dates") != (clock["kind"] == "dates"):
+    kind = records.times.clock["kind"]
+    if kind != clock["kind"] and (kind, clock["kind"]) != ("numbers", "durations"):
         raise InputError(
-            f"The fit's {panel.time_name} held {clock['kind']}, but that of "
-            f"{sources.tables[0].name} holds {records.times.clock['kind']}. Write them alike."
+            f"The fit's {panel.time_name} held {KINDS[clock['kind']]}, but that of "
+            f"{sources.tables[0].name} holds {KINDS[kind]}. Write them alike."
         )
     return records
 

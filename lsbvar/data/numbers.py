@@ -176,12 +176,12 @@ def _decimal_mark(
             f"{point(doubt)}, where the mark may set off decimals or thousands. Say which mark "
             "is the decimal one, with data.decimal=point or data.decimal=comma."
         )
-        if proven or "," in joined or table.delimiter == ";":
+        # Programs that put commas between cells write decimal points. Even so, 3.450 beside 980
+        # is how grams look in German, and would be an odd pair of decimals.
+        ordinary = table.delimiter == "," and not any(re.fullmatch(r"\d{3}", t) for t in texts)
+        if proven or "," in joined or not ordinary or any(_proof(c.text, ",") for c in table.peers):
             raise InputError(question)
         mark = "."
-        # 3.450 beside 980 is how grams look in German, and would be an odd pair of decimals.
-        if table.delimiter == "\t" or any(re.fullmatch(r"[1-9]\d\d", text) for text in texts):
-            notes.warn(f"{question} It was read as a decimal point.")
     if mark == ",":
         notes.add(f"Numbers in {table.name} were read with a decimal comma.")
     if OTHER[mark] in joined:

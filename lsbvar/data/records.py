@@ -21,7 +21,7 @@ from lsbvar.data.notes import Notes, count
 from lsbvar.data.options import Options
 from lsbvar.data.sources import Roles, Sources
 from lsbvar.data.table import Table
-from lsbvar.data.times import UNLISTED, Clock, Times, elapsed, read_times
+from lsbvar.data.times import Clock, Times, elapsed, read_times
 from lsbvar.errors import InputError
 
 
@@ -134,8 +134,6 @@ def read_records(
     order = np.flatnonzero(~undated)
     order = order[np.lexsort((time[order], subject[order]))]
     opens = (np.diff(subject[order], prepend=-1) != 0) | (np.diff(time[order], prepend=0) != 0)
-    if times.clock["kind"] == "listed":
-        opens |= time[order] == UNLISTED  # these rows have different labels
     first = order[opens]
     record = np.full(n, -1)
     record[order] = np.cumsum(opens) - 1

@@ -94,12 +94,12 @@ def stepped(time: np.ndarray, step: float, tolerance: float | None) -> np.ndarra
         return float(np.average(np.minimum(distance, REACH), weights=rows))
 
     mean_phase = np.angle(np.sum(rows * np.exp(2j * np.pi * distinct / step))) / (2 * np.pi) * step
-    anchors = [0.0, distinct[0], distinct[rows.argmax()], _round(mean_phase, step)]
+    common = distinct[rows >= max(2, 0.5 * rows.max(), 0.02 * len(time))][:1]
+    anchors = [0.0, *common, _round(mean_phase, step), distinct[0]]
     misfits = np.array([misfit(anchor) for anchor in anchors])
-    # The first time or a round one is preferred, but never to one that fits exactly.
-    anchor = anchors[
-        int((misfits <= min(1.5 * misfits.min() + 1e-9, misfits.min() + 0.05)).argmax())
-    ]
+    # The rounder anchor is preferred, but never to one that fits exactly.
+    good = misfits <= min(10 * misfits.min() + 1e-9, misfits.min() + 0.02)
+    anchor = anchors[int(good.argmax())]
     visit = np.round((distinct - anchor) / step)
     reach = REACH * step if tolerance is None else tolerance
     visit = visit[np.abs(distinct - anchor - visit * step) <= reach * (1 + 1e-9)]

@@ -6,7 +6,6 @@ import dataclasses
 import difflib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 from lsbvar.data.formats import read_table
 from lsbvar.data.formula import Factor, Term, columns_of, mentioned, parse_response, parse_terms
@@ -16,8 +15,6 @@ from lsbvar.data.options import Options
 from lsbvar.data.table import Column, Table, fold
 from lsbvar.data.wide import melt, remainder
 from lsbvar.errors import InputError, unknown
-
-Parsed = TypeVar("Parsed")
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,11 @@ def open_sources(options: Options, measured: set[str], fixed: set[str], notes: N
         second = read_table(source, lambda h: fold(h) in fixed_names - visits_only, layout, notes)
         if second.name == table.name:
             second = dataclasses.replace(second, name="the baseline table")
-        tables.append(trim(second, options.id, None, notes))
+        second = trim(second, options.id, None, notes)
+        tables = [
+            dataclasses.replace(table, peers=tuple(second.columns)),
+            dataclasses.replace(second, peers=tuple(table.columns)),
+        ]
     return Sources(tables, time)
 
 
@@ -111,7 +112,7 @@ def _parse_item(item: str, is_column: Callable[[str], bool]) -> list[Term]:
 
 
 def _check_item(
-    item: str, parse: Callable[[str, Callable[[str], bool]], Parsed], sources: Sources
+    item: str, parse: Callable[[str, Callable[[str], bool]], object], sources: Sources
 ) -> None:
     """A misspelt 'weight (kg)' is a wrong name, and should not be reported as a wrong formula."""
     try:
@@ -136,6 +137,16 @@ def _roles(terms: Terms, sources: Sources, options: Options) -> Roles:
     baseline = column_names(_factors(terms.baseline + terms.membership))
     varying = column_names(_factors(terms.varying))
     sources.require(responses + baseline + varying)
+    for name in responses:
+        if options.wide and sources.tables[0].column(name).headings is None:
+            raise InputError(
+                f"With data.wide=true a response needs a column for each visit, such as {name}_1, "
+                f"{name}_2, but there is only {name!r}."
+            )
+    measured = [sources.tables[0].column(name) for name in (options.id, *responses)]
+    for j, column in enumerate(measured):
+        if any(column.text is other.text for other in measured[:j]):
+            raise InputError(f"{column.name!r} is named twice among the id and the responses.")
     covariates = {fold(name): name for name in baseline + varying}
     if fold(options.id) in covariates:
         raise InputError(

@@ -7,6 +7,7 @@ import datetime
 import decimal
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -153,6 +154,7 @@ class Table:
     delimiter: str | None = None  # of a text file
     widths: np.ndarray | None = None  # (rows,) in a text file, cells on the line
     spills: np.ndarray | None = None  # (rows,) whether any text lies past the last heading
+    peers: tuple[Column, ...] = ()  # of the other table of the same study
 
     def find(self, name: str) -> Column | None:
         """The column of that name, spacing and case aside, called as the user called it."""
@@ -172,8 +174,8 @@ class Table:
 
     def no_column(self, name: str, others: Iterable[str] = ()) -> InputError:
         error = unknown("column", name, dict.fromkeys(filter(None, [*self.header, *others])))
-        repeated = re.compile(re.escape(fold(name)) + r"\D{0,8}\d")
-        if sum(bool(repeated.match(fold(heading))) for heading in self.header) > 1:
+        stems = Counter(re.sub(r"\d+", "#", text) for text in set(self.header))
+        if max(stems.values(), default=0) > 2:
             return InputError(f"{error} If each visit has its own column, give data.wide=true.")
         return InputError(f"{error} (Read from {self.name}.)")
 

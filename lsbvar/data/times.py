@@ -16,7 +16,6 @@ from lsbvar.data.table import Column, Table, natural
 from lsbvar.data.waves import as_durations, as_numbered, parse_label
 from lsbvar.errors import InputError, unknown
 
-UNLISTED = -1.0  # the time of a label that `visits` leaves out; listed ones count from 0
 Clock = dict[str, Any]  # kind, unit and known labels: how to read new subjects' times alike
 
 
@@ -97,6 +96,10 @@ def _read_labels(
         notes.add(f"Labels such as {max(texts, key=natural)!r} were read as times in {unit}.")
     elif (places := as_numbered(labels)) is not None:
         kind = "numbered"
+        forms = {key.partition("\t")[0] for key in known}
+        for text, label in zip(texts, labels, strict=True):
+            if known and label.key.partition("\t")[0] not in forms:
+                raise InputError(f"The fit has no visit labelled like {text!r}.")
     elif column.order:
         kind, order = "listed", [level for level in column.order if level in texts]
     else:
@@ -109,7 +112,9 @@ def _read_labels(
         known = known or {parse_label(visit).key: float(j) for j, visit in enumerate(order)}
         if len(known) < len(order):
             raise InputError(f"The same visit is listed twice among {some(order, 12)}.")
-        places = [UNLISTED] * len(labels)
+        # Listed labels count from 0, so negative times keep the others off the schedule.
+        unlisted = {key: -1.0 - j for j, key in enumerate(sorted({v.key for v in labels})[::-1])}
+        places = [unlisted[label.key] for label in labels]
     places = [known.get(label.key, place) for label, place in zip(labels, places, strict=True)]
 
     values = np.full(len(words), np.nan)

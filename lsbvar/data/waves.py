@@ -33,7 +33,7 @@ class Label:
     @property
     def key(self) -> str:
         """The same for 'Wave 01' and 'wave1'."""
-        return "#".join(self.words) + "".join(f" {value:.15g}" for value in self.numbers)
+        return "#".join(self.words) + "".join(f"\t{value:.15g}" for value in self.numbers)
 
     @property
     def opening(self) -> bool:
@@ -46,6 +46,9 @@ class Label:
         return UNITS.get(words[0]) if len(self.numbers) == len(words) == 1 else None
 
 
+ZERO = Label(("", ""), (0.0,))  # needs no unit
+
+
 def parse_label(text: str) -> Label:
     pieces = NUMBER.split(fold(text))
     return Label(
@@ -56,7 +59,7 @@ def parse_label(text: str) -> Label:
 
 def as_durations(labels: list[Label], unit: str | None) -> tuple[list[float], str] | None:
     """'6m' and '2 years' as 6 and 24 months; None unless every label is a length of time."""
-    timed = [label for label in labels if not label.opening and label.key != "# 0"]
+    timed = [label for label in labels if not label.opening and label != ZERO]
     units = {label.unit or "" for label in timed}
     if "" in units or not (units or unit):
         return None

@@ -78,12 +78,12 @@ def melt(
             for column in table.columns
             if column.name not in used
             and fold(column.name) not in reserved
-            and remainder(column.name, stem) is not None
+            and (remainder(column.name, stem) or fold(column.name) == fold(stem))
         ]
         if passed:
             notes.warn(
-                f"Not read as visits of {stem}: {some(passed)}. If they are, list every visit's "
-                "label in order in data.visits."
+                f"Not read as visits of {stem}: {some(passed)}. If they are, end each heading "
+                "with its time, or list every visit's label in order in data.visits."
             )
 
     visits = sorted({visit for columns in found.values() for visit in columns})
