@@ -227,6 +227,8 @@ def _survivors(
                 f"{number(records.time.min())} to {number(records.time.max())}: check "
                 "data.visits, data.step and data.tolerance."
             )
+            if records.times.clock["kind"] == "dates":
+                advice += f" Dates are measured in {records.times.clock['unit']} (data.time_unit)."
         raise InputError(f"No subject is left to fit: {'; '.join(causes)}.{advice}")
     return kept
 

@@ -77,7 +77,7 @@ def warn_wild(grid: Grid, names: Sequence[str], records: Records, notes: Notes) 
             )
             more = f" So are {wild.sum() - 1:,} more of its values." if wild.sum() > 1 else ""
             notes.warn(
-                f"{name} is {number(values[subject, visit])} for subject "
+                f"{name} is {values[subject, visit]:.7g} for subject "
                 f"{records.ids[records.subject[record]]} in {records.where(record)}, far from "
                 f"{beside}.{more} Check the unit: such a value can become a cluster of its own."
             )
@@ -93,16 +93,20 @@ def _wildness(values: np.ndarray) -> np.ndarray:
     wild = _stands_out(score - _row_medians(score), 10) & (np.abs(score) > 5)
     own = np.abs(values - _row_medians(values))
     wild &= (own > 10 * _row_medians(own)) | ((~np.isnan(values)).sum(axis=1) < 3)[:, None]
-    if np.nanmin(values) > 0:
-        logs = np.log(values)
+    if np.nanquantile(values, 0.02) > 0:
+        # A size is judged by ratios too: 3.4 among thousands is only a few deviations off.
+        logs = np.log(np.where(values > 0, values, np.nan))
         level = np.nanmedian(logs, axis=0)
         ratio = logs - level
-        wild |= _stands_out(ratio - _row_medians(ratio), math.log(5)) & (np.abs(ratio) > 1.5)
-        wild |= _stands_out(ratio, math.log(50))  # a whole subject in another unit
+        # Ratios are large by nature at a visit whose values come near zero.
+        unusual = np.abs(ratio) > 8 * np.nanquantile(np.abs(ratio), 0.75, axis=0)
+        wild |= unusual & _stands_out(ratio - _row_medians(ratio), math.log(3)) & (abs(ratio) > 1.5)
+        wild |= unusual & _stands_out(ratio, math.log(50))  # a whole subject in another unit
+        wild |= (values <= 0) & (score < -5)
         jumps = np.abs(np.diff(level[~np.isnan(level)]))
         if jumps.max(initial=0) > max(math.log(100), 5 * np.quantile([*jumps, 0], 0.25)):
             wild |= np.abs(logs - np.nanmedian(logs)) > math.log(100)  # a whole visit
-        score = np.abs(score) + np.abs(logs - np.nanmedian(logs))
+        score = np.abs(score) + np.nan_to_num(np.abs(logs - np.nanmedian(logs)))
     return np.where(wild, 1 + np.abs(score), 0.0)
 
 
@@ -132,12 +136,12 @@ def warn_unlike(
     """Warn of new subjects' values that lie far outside those of the fit."""
     low, high = np.nanmin(fitted), np.nanmax(fitted)
     far = (values < low - 3 * (high - low)) | (values > high + 3 * (high - low))
-    if low > 0:
-        far |= (values < low / 20) & (high < 100 * low) & (values != 0)
+    if high < 50 * low:
+        far |= values < low / 100
     if far.any():
         at = int(far.argmax())
         where = f" in {records.where(at)}" if records else ""
         notes.warn(
-            f"{name} is {number(values[at])}{where}, far outside the fitted subjects' "
+            f"{name} is {values[at]:.7g}{where}, far outside the fitted subjects' "
             f"{low:g} to {high:g}. Check the unit, and any code for a missing value."
         )

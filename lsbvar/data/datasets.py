@@ -73,7 +73,7 @@ def from_tree(tree: xr.DataTree) -> Panel:
             if name in levels
             else values
             for name, values in zip(
-                record["covariates"], constant["covariates"].values.T, strict=True
+                record["covariates"], np.asarray(constant["covariates"].values).T, strict=True
             )
         }
         fields: dict[str, Any] = {

@@ -7,6 +7,7 @@ import csv
 import dataclasses
 import io
 import itertools
+from array import array
 from collections.abc import Iterator
 from typing import Any
 
@@ -74,14 +75,28 @@ def _encodings(raw: bytes, name: str, given: str | None) -> list[str]:
                 f"{name} is not valid {marked or given} text ({error}). "
                 "Save it again as UTF-8, or check data.encoding."
             ) from error
+        _check_mixed(raw, name)
         text, found = raw.decode("latin-1"), [c for c in CODE_PAGES if _decodes(raw, c)]
     else:
         found = [marked or given or "utf-8"]
     if "\0" in text:
+        row = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{name} is not text, nor an Excel, Parquet, Stata, SPSS or SAS file. Save it as CSV."
+            f"{name} has a zero byte in row {row}, so it is damaged or not text; nor is it an "
+            "Excel, Parquet, Stata, SPSS or SAS file. Save it again as CSV."
         )
     return found
+
+
+def _check_mixed(raw: bytes, name: str) -> None:
+    """Refuse UTF-8 with a few lines in a code page: no one encoding reads it right."""
+    lines = {row: line for row, line in enumerate(raw.splitlines(), 1) if not line.isascii()}
+    broken = [row for row, line in lines.items() if not _decodes(line, "utf-8")]
+    if 2 * len(broken) < len(lines):
+        raise InputError(
+            f"{name} is UTF-8, but row {broken[0]} is in another encoding. Retype its accented "
+            "letters; or if the whole file is in a code page, name it with data.encoding."
+        )
 
 
 def _decodes(raw: bytes, encoding: str) -> bool:
@@ -115,7 +130,7 @@ def _find_header(
         for skip, line in enumerate(lines):
             for delimiter in options.delimiter or DELIMITERS:
                 try:
-                    cells = next(_split(lines[skip : skip + 10], delimiter), [])
+                    cells: list[str] = next(_split(lines[skip : skip + 10], delimiter), [])
                 except csv.Error:
                     continue
                 names, width = header_score(_uncomment(cells, wanted), wanted)
@@ -145,12 +160,12 @@ def _uncomment(cells: list[str], wanted: Wanted) -> list[str]:
 
 def _read_rows(reader: Any, name: str, skip: int, delimiter: str, wanted: Wanted) -> Table:
     header = [heading(cell) for cell in _uncomment(next(reader), wanted)]
-    width = len(header)
-    parts: dict[int, list[Any]] = {j: [] for j in range(width) if wanted(header[j])}
-    rows, widths, spills = [], [], []
+    width = max(len(header), 1)
+    parts: dict[int, list[Any]] = {j: [] for j, text in enumerate(header) if wanted(text)}
+    rows, widths, spills = array("q"), array("q"), []
     end = reader.line_num
     while True:
-        chunk = []
+        chunk: list[str] = []  # flat, since a list for each row keeps the garbage collector busy
         for cells in itertools.islice(reader, CHUNK):
             rows.append(skip + end + 1)
             widths.append(len(cells))
@@ -161,10 +176,10 @@ def _read_rows(reader: Any, name: str, skip: int, delimiter: str, wanted: Wanted
                 if "".join(cells[width:]).strip():
                     spills.append(len(rows) - 1)
                 cells = (cells + [""] * width)[:width]
-            chunk.append(cells)
+            chunk += cells
         for j, part in parts.items():
-            part.append(pd.factorize(np.array([cells[j] for cells in chunk], dtype=object)))
-        if len(chunk) < CHUNK:
+            part.append(pd.factorize(np.array(chunk[j::width], dtype=object)))
+        if len(chunk) < CHUNK * width:
             break
     spilt = np.zeros(len(rows), dtype=bool)
     spilt[spills] = True

@@ -25,13 +25,13 @@ def trim(table: Table, id_name: str, time_name: str | None, notes: Notes) -> Tab
         filled += ~column.blank[column.index]
     skip = _repeated_headers(table, ids)
 
-    for row in np.flatnonzero(_holds(ids, is_placeholder) & (filled > 0)):
+    for row in np.flatnonzero(_holds(ids, is_placeholder) & (filled > 0)).tolist():
         if all(is_placeholder(column.typed(column.index[row])) for column in table.columns):
             filled[row] = 0  # R writes a blank row as NA,NA,NA
 
     # A word such as NA may be a real id, which is for the reader of ids to judge.
     no_id = _holds(ids, lambda text: is_placeholder(text) and not text.isalpha())
-    for row in np.flatnonzero(no_id & (filled > 0)):
+    for row in np.flatnonzero(no_id & (filled > 0)).tolist():
         if time is None or not time.blank[time.index[row]]:
             skip[row] = not _has_number(table, ids, row) or (time is None and _is_last(filled, row))
             if not skip[row] and not _is_prose(table, row):
@@ -43,7 +43,7 @@ def trim(table: Table, id_name: str, time_name: str | None, notes: Notes) -> Tab
     _mark_text_rows(table, ids, time, filled, skip)
 
     if skip.any():
-        rows = np.flatnonzero(skip)
+        rows = np.flatnonzero(skip).tolist()
         shown = [f"row {table.rows[row]} ({_quote(table, row)!r})" for row in rows[:3]]
         say = notes.warn if any(_has_number(table, ids, row) for row in rows) else notes.add
         say(
@@ -78,6 +78,12 @@ def _is_prose(table: Table, row: int) -> bool:
     )
 
 
+def _opens_with_text(table: Table, row: int) -> bool:
+    """Whether a row has words in a first column that otherwise holds numbers."""
+    column = table.columns[0]
+    return is_number(column.typed(column.index[0])) and " " in column.text[column.index[row]]
+
+
 def _has_number(table: Table, ids: Column, row: int, but: Column | None = None) -> bool:
     skipped = {fold(ids.name), fold(but.name) if but else None}
     return any(
@@ -96,7 +102,7 @@ def _repeated_headers(table: Table, ids: Column) -> np.ndarray:
     name = fold(ids.name)
     repeats = _holds(ids, lambda text: text.casefold() == name)
     headings = {fold(text) for text in table.header} - {""}
-    for row in np.flatnonzero(repeats):
+    for row in np.flatnonzero(repeats).tolist():
         pairs = [(fold(c.typed(c.index[row])), fold(c.name)) for c in table.columns]
         repeats[row] = all(cell == own for cell, own in pairs)
         if not repeats[row] and sum(cell in headings for cell, _ in pairs) > 1:
@@ -119,7 +125,7 @@ def _mark_text_rows(
     comment = _holds(ids, lambda text: text.startswith(("# ", "//")))
     last = np.zeros(len(once), dtype=bool)
     last[np.flatnonzero(filled)[-FOOTER:]] = True
-    suspects = np.flatnonzero(once & (last | comment | (filled == 1)))
+    suspects = np.flatnonzero(once & (last | comment | (filled == 1))).tolist()
     idle = {row for row in suspects if not _has_number(table, ids, row, but=time)}
     sample = [row for row in np.flatnonzero((filled > 1) & ~skip)[:1000] if row not in idle]
     shapes = {_shape(ids.typed(cell)) for cell in np.unique(ids.index[sample])}
@@ -128,6 +134,8 @@ def _mark_text_rows(
         undated = time is None or time.blank[time.index[row]]
         short = table.widths is not None and table.widths[row] != len(table.header)
         if SUMMARY.fullmatch(fold(text)) and undated:
+            skip[row] = True
+        elif last[row] and row in idle and _is_prose(table, row) and _opens_with_text(table, row):
             skip[row] = True
         elif _shape(text) not in shapes and not is_number(text):
             # With text in every column it may be a subject whose values are mistyped.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -35,6 +36,7 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
     )
 
 
+SIMPLE = re.compile(r"-?[0-9]++[.,]?[0-9]*+")  # most numbers, and quick to match
 GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 PLAIN = {
     mark: str.maketrans({mark: ".", "−": "-", "–": "-", **dict.fromkeys(group + SPACES)})
@@ -60,10 +62,10 @@ def coded(texts: Iterable[str], codes: list[Any]) -> np.ndarray:
 def survey(column: Column, codes: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     """Masks over the cells: the numbers, and the text that is neither a number nor missing."""
     numeric, other = ~np.isnan(column.stored), np.zeros(len(column.text), dtype=bool)
-    written = np.flatnonzero(column.text != "")
-    plain = GRAMMAR["."].fullmatch
-    numeric[written] = [bool(plain(text) or is_number(text)) for text in column.text[written]]
-    rest = written[~numeric[written]]
+    rest = np.flatnonzero(column.text != "")
+    for grammar in (SIMPLE, *GRAMMAR.values()):
+        numeric[rest] = list(map(bool, map(grammar.fullmatch, column.text[rest])))
+        rest = rest[~numeric[rest]]
     other[rest] = ~coded(column.text[rest], codes) & np.array(
         [not (is_placeholder(text) or text.casefold() in NO_NUMBER) for text in column.text[rest]],
         dtype=bool,
@@ -116,7 +118,7 @@ def read_numbers(
 def note_missing(column: Column, missing: np.ndarray, notes: Notes) -> None:
     marked = missing & ~column.blank
     if marked.any():
-        spellings = sorted({repr(column.typed(cell)) for cell in np.flatnonzero(marked)})
+        spellings = sorted({repr(column.typed(cell)) for cell in np.flatnonzero(marked).tolist()})
         cells = count(marked[column.index].sum(), "cell")
         notes.add(f"{column.name}: {some(spellings)} read as missing, in {cells}.")
 
@@ -127,6 +129,9 @@ def _is_plain(text: str) -> bool:
 
 def _parse(texts: np.ndarray, mark: str) -> np.ndarray:
     # Python's float rounds correctly, which the faster parsers don't promise.
+    if mark == ".":
+        with contextlib.suppress(ValueError):
+            return texts.astype(float)
     return np.array("\n".join(texts).translate(PLAIN[mark]).split("\n"), dtype=object).astype(float)
 
 

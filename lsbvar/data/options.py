@@ -32,7 +32,7 @@ CHOICES = {
     "time_unit": (None, *DAYS),
     "decimal": (None, ".", ","),
 }
-ALIASES = {
+ALIASES: dict[str, dict[str, Any]] = {
     "trend": {"none": None},
     "decimal": {"comma": ",", "point": ".", "dot": "."},
     "delimiter": {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "},

@@ -22,12 +22,15 @@ Wanted = Callable[[str], bool]  # whether a column with this heading may be need
 
 EXACT = 2**53  # past this, a float can't hold every integer
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+FULL_WIDTH = re.compile(r"[\s\d.,+\-．，＋－]+")  # a number typed on an East Asian keyboard
 
 
 def clean(text: str) -> str:
     """Text without its padding, in one Unicode form."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(INVISIBLE))
+        if FULL_WIDTH.fullmatch(text):
+            text = unicodedata.normalize("NFKC", text)
     text = text.strip()
     # ="007" is how exports keep a spreadsheet from turning text into a number.
     return text[2:-1].strip() if text[:2] == '="' and text[-1] == '"' else text
@@ -108,6 +111,11 @@ def make_column(name: str, values: Any) -> Column:
         if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:
             cells = cells.astype(str)  # a single-precision 12.3 means 12.3, not 12.30000019
         text, stored = np.full(len(cells), "", dtype=object), cells.astype(np.float64)
+    elif pd.api.types.infer_dtype(cells) == "string":
+        text, stored = (
+            _clean_all(list(np.asarray(cells, dtype=object))),
+            np.full(len(cells), np.nan),
+        )
     else:
         split = [clean(c) if type(c) is str else _cell(c) for c in pd.Index(cells).tolist()]
         text = np.array([c if type(c) is str else "" for c in split], dtype=object)
@@ -116,6 +124,12 @@ def make_column(name: str, values: Any) -> Column:
         index = np.where(index < 0, len(text), index)
         text, stored = np.append(text, ""), np.append(stored, np.nan)
     return Column(name, text, stored, index)
+
+
+def _clean_all(texts: list[str]) -> np.ndarray:
+    joined = "".join(texts)
+    plain = joined.isascii() and '="' not in joined
+    return np.array(list(map(str.strip if plain else clean, texts)), dtype=object)
 
 
 def _cell(value: Any) -> str | float:

@@ -88,7 +88,8 @@ def _read_labels(
         order = list(options.visits or [])
         keys = {label.key for label in labels}
         if not any(parse_label(visit).key in keys for visit in order):
-            raise unknown("visit", order[0], sorted(set(texts), key=natural))
+            choices = sorted(set(texts), key=natural)
+            raise unknown("visit", order[0], choices)
     if order or (clock and clock["kind"] == "listed"):
         kind, places = "listed", None
     elif durations := as_durations(labels, unit):

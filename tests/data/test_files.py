@@ -37,6 +37,8 @@ TEXTS = {
     "commented header": "# " + CSV,
     "title": 'Growth study, 2020\nheight weight by child age sex mage\n"\n\n' + CSV,
     "footer": CSV + "\nSource: survey, 2020\nNotes: a, b, c, d, e, f, g, h\n48 rows\n",
+    "footer under the time": TABLE.iloc[:, [1, 0, 2, 3, 4, 5]].to_csv(index=False)
+    + "From a survey, 2020",
     "totals": CSV + "Total,,,,3100.5,412.1\n,,,,64.2,8.5\n",
     "units": f"{HEADER}\n,years,,years,cm,kg\n{BODY}",
     "comment": "\n".join([*LINES[:9], "# moved away, then back", *LINES[9:]]),
@@ -47,6 +49,7 @@ TEXTS = {
     "row names": TABLE.to_csv(),
     "remarks": TABLE.assign(remark='two\nlines, "quoted"').to_csv(index=False),
     "shuffled": TABLE.sample(frac=1, random_state=0).iloc[:, ::-1].to_csv(index=False),
+    "full-width digits": CSV.replace("5", "５").replace(".", "．"),
     "float ids": TABLE.astype({"child": float}).to_csv(index=False),
     **{
         f"missing as {mark}": TABLE.to_csv(index=False, na_rep=mark)
@@ -129,6 +132,7 @@ def with_line(line):
         (" \n\n", "is empty"),
         (HEADER, "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not text"),
+        (CSV.replace("female", "é").encode() + b"13,0,\xe9,1,1,1", "row 50 is in another encoding"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged"),
         (CSV.replace("mage", "height"), "2 columns called 'height'"),

@@ -115,7 +115,7 @@ def test_infinite_constant_and_empty_responses():
         read(cohort().assign(weight=np.nan))
 
 
-@pytest.mark.parametrize("factor", [1000, 10, 0.001, -10])
+@pytest.mark.parametrize("factor", [1000, 10, 0.001, 0, -10])
 @pytest.mark.parametrize("row", [4, 7])
 def test_a_value_in_another_unit_is_warned_of(row, factor):
     table = cohort()
@@ -135,6 +135,13 @@ def test_ordinary_spread_is_not_warned_of():
     level = rng.lognormal(0, 1, 500)[table.child - 1]
     table["weight"] = level * 1.5**table.age * rng.lognormal(0, 0.2, len(table))
     assert not said(read(table), "Warning")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_values_that_decay_towards_zero_are_not_warned_of(seed):
+    table = cohort(300, 10)
+    noise = np.random.default_rng(seed).normal(0, 0.5, len(table))
+    assert not said(read(table.assign(weight=abs(9 * 0.8**table.age + noise))), "Warning")
 
 
 def test_duplicates_are_merged_and_counted():
