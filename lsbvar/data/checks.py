@@ -98,16 +98,24 @@ def _wildness(values: np.ndarray) -> np.ndarray:
         logs = np.log(np.where(values > 0, values, np.nan))
         level = np.nanmedian(logs, axis=0)
         ratio = logs - level
-        # Ratios are large by nature at a visit whose values come near zero.
-        unusual = np.abs(ratio) > 8 * np.nanquantile(np.abs(ratio), 0.75, axis=0)
+        # A tiny ratio is natural where values reach down to zero, so it takes more to count.
+        low = offset < -5 * spread
+        unusual = (ratio > 0) | low | (values < _below_gap(values))
         wild |= unusual & _stands_out(ratio - _row_medians(ratio), math.log(3)) & (abs(ratio) > 1.5)
         wild |= unusual & _stands_out(ratio, math.log(50))  # a whole subject in another unit
-        wild |= (values <= 0) & (score < -5)
+        wild |= (values <= 0) & low & (np.nanquantile(values, 0.05) > 3 * np.nanmin(spread))
         jumps = np.abs(np.diff(level[~np.isnan(level)]))
         if jumps.max(initial=0) > max(math.log(100), 5 * np.quantile([*jumps, 0], 0.25)):
             wild |= np.abs(logs - np.nanmedian(logs)) > math.log(100)  # a whole visit
         score = np.abs(score) + np.nan_to_num(np.abs(logs - np.nanmedian(logs)))
     return np.where(wild, 1 + np.abs(score), 0.0)
+
+
+def _below_gap(values: np.ndarray) -> float:
+    """The top of the lowest hundredfold gap among positive values, or 0 if there is none."""
+    ordered = np.sort(values[~np.isnan(values)])
+    gaps = np.flatnonzero(ordered[1:] > 100 * ordered[:-1])
+    return float(ordered[gaps[0] + 1]) if ordered[0] > 0 and len(gaps) else 0.0
 
 
 def _stands_out(deviation: np.ndarray, least: float) -> np.ndarray:
