@@ -11,14 +11,13 @@ from __future__ import annotations
 import argparse
 import contextlib
 import secrets
-import shlex
 import shutil
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -35,36 +34,23 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def kill(node: psutil.Popen) -> None:
+def processes(node: Any) -> list[psutil.Process]:
+    """A node's raylet, its workers and its agents."""
+    raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
+    return [raylet, *raylet.children(recursive=True)]
+
+
+def kill(node: Any) -> None:
     """As when a machine is taken away: no process gets to say goodbye."""
-    with contextlib.suppress(psutil.NoSuchProcess):
-        for process in [node, *node.children(recursive=True)]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
-    node.wait()
+    for process in processes(node):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
 
 
-@contextlib.contextmanager
-def ray_node(environment: dict[str, str], log: Path, *options: str) -> Iterator[psutil.Popen]:
-    command = [*RAY, "start", "--block", "--num-cpus=1", "--node-ip-address=127.0.0.1"]
-    command += ["--object-store-memory=200000000", f"--dashboard-agent-listen-port={free_port()}"]
-    command += ["--min-worker-port=0", "--max-worker-port=0", "--disable-usage-stats", *options]
-    with log.open("w") as output:
-        node = psutil.Popen(command, env=environment, stdout=output, stderr=output)
-    try:
-        while "Ray runtime started" not in log.read_text():
-            if node.poll() is not None:
-                raise SystemExit(log.read_text())
-            time.sleep(0.2)
-        yield node
-    finally:
-        kill(node)
-
-
-def is_sampling(node: psutil.Popen) -> bool:
+def is_sampling(node: Any) -> bool:
     """Ray names a worker's process after the method that it is running."""
     with contextlib.suppress(psutil.Error):
-        return any("Worker.call" in " ".join(p.cmdline()) for p in node.children(recursive=True))
+        return any("Worker.call" in " ".join(process.cmdline()) for process in processes(node))
     return False
 
 
@@ -73,37 +59,44 @@ def same_draws(first: Path, second: Path) -> bool:
 
 
 def run(scratch: Path, thin: int) -> bool:
-    environment = node_environment(scratch, secrets.token_hex(32)) | {"PYTHONUNBUFFERED": "1"}
+    from ray.cluster_utils import Cluster
+
     fit = [*LSBVAR, "fit", "data=gapminder", "sampler.draws=200", f"sampler.thin={thin}"]
     fit.append(f"sampler.warmup={10 * thin}")
     threads, lost, job = (scratch / name for name in ("threads", "lost", "job"))
-    quietly = {"env": environment, "stdout": subprocess.DEVNULL}
-    subprocess.run([*fit, "runner=local", f"out={threads}"], check=True, **quietly)
+    subprocess.run([*fit, "runner=local", f"out={threads}"], check=True, stdout=subprocess.DEVNULL)
 
-    port, dashboard = free_port(), free_port()
-    head = ["--head", f"--port={port}", f"--dashboard-port={dashboard}", f"--temp-dir={scratch}"]
-    head += [f"--ray-client-server-port={free_port()}"]
-    with ray_node(environment, scratch / "head.log", *head):
-        address = f"127.0.0.1:{port}"
-        with ray_node(environment, scratch / "node.log", f"--address={address}") as node:
-            command = [*fit, f"runner.address={address}", f"out={lost}"]
-            driver = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **quietly)
-            while driver.poll() is None and not (any(lost.glob("*.npz")) and is_sampling(node)):
-                time.sleep(0.05)
-            kill(node)
-            lost_at = lsbvar.load(lost).tree.attrs["sweeps"]
-            said = driver.communicate()[1]
+    each = {"num_cpus": 1, "object_store_memory": 200_000_000, "temp_dir": str(scratch)}
+    dashboard = free_port()
+    cluster = Cluster()
+    try:
+        cluster.add_node(
+            **each,
+            include_dashboard=True,
+            dashboard_port=dashboard,
+            dashboard_agent_listen_port=free_port(),
+        )
+        node = cluster.add_node(**each, dashboard_agent_listen_port=free_port())
+        command = [*fit, f"runner.address={cluster.address}", f"out={lost}"]
+        driver = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        )
+        while driver.poll() is None and not (any(lost.glob("*.npz")) and is_sampling(node)):
+            time.sleep(0.05)
+        kill(node)
+        lost_at = lsbvar.load(lost).tree.attrs["sweeps"]
+        said = driver.communicate()[1]
         print(said, file=sys.stderr)
         noticed = "worker was lost" in said
         survived = noticed and driver.returncode == 0 and same_draws(threads, lost)
 
         submit = [*RAY, "job", "submit", f"--address=http://127.0.0.1:{dashboard}", "--"]
-        submitted = subprocess.run(
-            [*submit, *fit, f"out={job}"], env=environment, capture_output=True, text=True
-        )
-        print(shlex.join(submit), submitted.stdout, submitted.stderr, sep="\n", file=sys.stderr)
-        joined = f"the Ray cluster at {address}" in submitted.stdout
+        submitted = subprocess.run([*submit, *fit, f"out={job}"], capture_output=True, text=True)
+        print(submitted.stdout, submitted.stderr, sep="\n", file=sys.stderr)
+        joined = f"the Ray cluster at {cluster.address}" in submitted.stdout
         completed = submitted.returncode == 0 and joined and same_draws(threads, job)
+    finally:
+        cluster.shutdown()
 
     sweeps = lsbvar.load(threads).tree.attrs["sweeps"]
     print("| run | same draws as on threads |\n|---|---|")
@@ -117,10 +110,16 @@ def run(scratch: Path, thin: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--thin", type=int, default=100, help="lengthens the runs")
-    thin = parser.parse_args().thin
+    parser.add_argument("--scratch", type=Path, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.scratch:
+        sys.exit(0 if run(options.scratch, options.thin) else 1)
+    # Start again, in the environment that keeps Ray to loopback.
     scratch = scratch_folder()
+    environment = node_environment(scratch, secrets.token_hex(32)) | {"RAY_TMPDIR": str(scratch)}
+    command = [sys.executable, "-m", "benchmarks.cluster", *sys.argv[1:], f"--scratch={scratch}"]
     try:
-        sys.exit(0 if run(scratch, thin) else 1)
+        sys.exit(subprocess.run(command, env=environment).returncode)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
