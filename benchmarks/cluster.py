@@ -54,6 +54,10 @@ def is_sampling(node: Any) -> bool:
     return False
 
 
+def has_draws(run: Path) -> bool:
+    return (run / "fit.zarr/posterior/Sigma/c").exists()
+
+
 def same_draws(first: Path, second: Path) -> bool:
     return lsbvar.load(first).tree.equals(lsbvar.load(second).tree)
 
@@ -67,6 +71,7 @@ def run(scratch: Path, thin: int) -> bool:
     subprocess.run([*fit, "runner=local", f"out={threads}"], check=True, stdout=subprocess.DEVNULL)
 
     each = {"num_cpus": 1, "object_store_memory": 200_000_000, "temp_dir": str(scratch)}
+    (scratch / "ray").mkdir(exist_ok=True)  # where Ray notes the address of its last cluster
     dashboard = free_port()
     cluster = Cluster()
     try:
@@ -81,7 +86,7 @@ def run(scratch: Path, thin: int) -> bool:
         driver = subprocess.Popen(
             command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
         )
-        while driver.poll() is None and not (any(lost.glob("*.npz")) and is_sampling(node)):
+        while driver.poll() is None and not (has_draws(lost) and is_sampling(node)):
             time.sleep(0.05)
         kill(node)
         lost_at = lsbvar.load(lost).tree.attrs["sweeps"]
@@ -109,7 +114,7 @@ def run(scratch: Path, thin: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--thin", type=int, default=100, help="lengthens the runs")
+    parser.add_argument("--thin", type=int, default=50, help="lengthens the runs")
     parser.add_argument("--scratch", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.scratch:
