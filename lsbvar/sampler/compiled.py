@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import gc
 import threading
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -88,7 +89,13 @@ def run(*arguments: object) -> None:
     if not _run_sweeps.signatures:
         CACHE.mkdir(parents=True, exist_ok=True)
         with FileLock(CACHE / "lock"):
-            _run_sweeps.compile(tuple(map(_run_sweeps.typeof_pyval, arguments)))
+            collecting = gc.isenabled()
+            gc.disable()  # numba makes millions of objects, and frees few
+            try:
+                _run_sweeps.compile(tuple(map(_run_sweeps.typeof_pyval, arguments)))
+            finally:
+                if collecting:
+                    gc.enable()
     _run_sweeps(*arguments)
 
 

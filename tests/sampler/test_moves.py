@@ -44,8 +44,8 @@ CASES = {
         Plan(),
         (
             "imputation",
-            "gaps.has_next[s] * band.stiffness[j, t, o]",
-            "gaps.has_next[s] * (band.stiffness[j, t, o] + band.pull[j, t, o] + band.pull[t, j, o])",
+            "* band.stiffness[j, t, o]",
+            "* (band.stiffness[j, t, o] + band.pull[j, t, o] + band.pull[t, j, o])",
         ),
     ),
     "noise with a wrong degrees of freedom": Case(

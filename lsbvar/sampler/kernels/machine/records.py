@@ -8,6 +8,7 @@ kernel reads `record.name` from that table. Fields can't be rebound; arrays are 
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 import math
 from typing import Any, dataclass_transform
 
@@ -32,11 +33,8 @@ _WORD = ir.IntType(64)
 class _RecordType(types.Type):
     def __init__(self, name: str, fields: tuple[tuple[str, types.Type, int], ...]) -> None:
         self.fields = fields  # name, type and position in the table
-        super().__init__(name)
-
-    @property
-    def key(self) -> Any:
-        return self.name, self.fields
+        # numba tells types apart by name, and hashes that name at every call.
+        super().__init__(f"{name}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:12]}")
 
     def field(self, name: str) -> tuple[types.Type | None, int]:
         return next(((kind, at) for field, kind, at in self.fields if field == name), (None, 0))
