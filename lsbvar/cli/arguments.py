@@ -32,6 +32,7 @@ _OVERRIDE = re.compile(r"\+{0,2}[^\W\d][\w\-]*(\.[^=/]*)?=|~[a-z][\w.]*$")
 @dataclass
 class Arguments:
     command: Command
+    words: list[str]
     runs: list[Path] = field(default_factory=list)
     flags: dict[str, str] = field(default_factory=dict)
     overrides: dict[str, Override] = field(default_factory=dict)
@@ -56,7 +57,7 @@ class Arguments:
 
 
 def parse_arguments(command: Command, words: list[str]) -> Arguments:
-    arguments = Arguments(command)
+    arguments = Arguments(command, words)
     overrides: list[str] = []
     remaining = iter(words)
     for word in remaining:

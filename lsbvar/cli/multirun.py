@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from lsbvar.cli import calls
 from lsbvar.cli.arguments import Arguments
 from lsbvar.cli.config import Settings, pick, section, valid_settings
-from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, explain, say
+from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, explain, interrupted, say
 from lsbvar.errors import InputError, NumericalError
 from lsbvar.execution import Interrupted, stop_on_signals
 from lsbvar.store import is_run
@@ -174,8 +174,7 @@ def _run(
         say(f"{len(failures)} of {len(jobs)} jobs failed:")
         say("\n".join(f"  {job.name}: {job.error}" for job in jobs if job.error))
     if any(isinstance(outcome, KeyboardInterrupt) for outcome in outcomes):
-        command = resume_command(folder) + calls.runner_overrides(common)
-        raise Interrupted(f"Interrupted. What was finished is kept. To carry on:\n    {command}")
+        raise interrupted(resume_command(folder) + calls.runner_overrides(common))
     if not failures:
         return DONE
     return BAD_INPUT if all(isinstance(e, InputError | OSError) for e in failures) else FAILED

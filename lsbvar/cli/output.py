@@ -22,6 +22,10 @@ def say(text: str) -> None:
     sys.stderr.flush()
 
 
+def interrupted(command: str) -> KeyboardInterrupt:
+    return KeyboardInterrupt(f"Interrupted. What was finished is kept. To carry on:\n    {command}")
+
+
 def explain(error: BaseException) -> str:
     """An error in one message, without the number that an OSError starts with."""
     if isinstance(error, OSError) and error.strerror:

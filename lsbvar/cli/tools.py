@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import re
+import shlex
 import sys
 from typing import Any
 
@@ -10,7 +12,7 @@ from lsbvar.cli import calls
 from lsbvar.cli.arguments import Arguments
 from lsbvar.cli.config import pick, section
 from lsbvar.cli.options import OPTIONS
-from lsbvar.cli.output import check_table_file, say
+from lsbvar.cli.output import check_table_file, interrupted, say
 from lsbvar.cli.overrides import quoted_form
 
 
@@ -55,5 +57,10 @@ def study(arguments: Arguments) -> None:
         from lsbvar.study import run_study, study_text
 
         options = section(settings, "study") | pick(settings, "seed", "overwrite")
-        print(study_text(run_study(folder, progress=True, **options, **runner)))
+        try:
+            print(study_text(run_study(folder, **options, **runner)))
+        except KeyboardInterrupt:
+            # With overwrite=true again, the study would start afresh.
+            kept = [word for word in arguments.words if not re.match(r"\+*overwrite=", word)]
+            raise interrupted(shlex.join(["lsbvar", "study", *kept])) from None
     print(f"The study is in {folder}")

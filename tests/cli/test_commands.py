@@ -4,6 +4,7 @@ import io
 import json
 import shlex
 import shutil
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +130,16 @@ def test_simulate_prints_a_command_that_fits_its_table(cli, scenario):
     panel = lsbvar.read_panel(expected.table, **expected.options)
     assert lsbvar.load("run").panel.baseline == panel.baseline
     np.testing.assert_allclose(lsbvar.load("run").panel.y, panel.y)
+
+
+def test_an_interrupted_study_says_how_to_carry_on(cli, monkeypatch):
+    def terminated(*args, **kwargs):
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr("lsbvar.study.run_study", terminated)
+    status, _, err = cli("study", "out=my study", "overwrite=true", "runner=local")
+    assert status == 130
+    assert err.endswith("    lsbvar study 'out=my study' runner=local\n")
 
 
 def test_study(cli):
