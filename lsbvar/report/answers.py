@@ -46,7 +46,7 @@ def count_answer(fit: Fit) -> Answer:
     short = f"{counted(large, 'cluster')} with at least 5% of the subjects"
     short += f" (n = {words.listed((f'{n:,}' for n in sizes[:large]), 20)})." if large else "."
 
-    chances = fit.n_clusters()["large"]
+    table, chances = fit.cluster_table(), fit.n_clusters()["large"]
     own = chances.get(large, 0.0)
     rivals = chances.drop(large, errors="ignore").nlargest(3)
     others = [f"{n} ({words.percent(p)})" for n, p in rivals.items() if p >= 0.05]
@@ -58,7 +58,9 @@ def count_answer(fit: Fit) -> Answer:
             f"{counted(len(small), 'small cluster')}, with "
             f"{counted(sum(small), 'subject')}{' in all' * (len(small) > 1)}."
         )
-    placed = (fit.cluster_table()["probability"] >= SURE).mean()
+        if table.loc[table["cluster"] > large, "probability"].mean() < 0.5:
+            first += " Most of those are subjects whose cluster is in doubt."
+    placed = (table["probability"] >= SURE).mean()
     second = (
         f"{words.percent(placed)} of subjects belong to their cluster with probability "
         f"{SURE:.0%} or more."

@@ -27,7 +27,8 @@ from lsbvar.report.figures.style import Plot, house_style
 MOST_ROWS = 500
 _OPEN_ROWS = 14  # a longer table starts folded
 _MOST_CHARACTERS = 300  # in a cell
-_LARGEST_SVG = 450_000  # bytes; beyond this a bitmap is tried, to keep the page under 10 MB
+_FIGURE_BYTES = 5_000_000  # once most of these are spent, a large figure becomes a bitmap
+_SMALL_SVG = 150_000  # bytes: never worth trying as a bitmap
 _PIXELS = 112  # per inch on a wide screen, so that 8-point text is 12 pixels high
 
 
@@ -71,6 +72,7 @@ class Page:
     cautions: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     failures: list[tuple[str, str]] = field(default_factory=list)
+    _spent: int = 0
 
     def section(self, anchor: str, title: str) -> None:
         self.sections.append(Section(anchor, title))
@@ -108,13 +110,15 @@ class Page:
                 self._add("absent", title=title, text=plot.empty)
                 return
             given = "".join(f", {key}={value!r}" for key, value in options.items() if value)
+            source = _data_address(plot, max((_FIGURE_BYTES - self._spent) // 3, _SMALL_SVG))
+            self._spent += len(source)
             wide, tall = plot.get_size_inches() * _PIXELS
             self._add(
                 "figure",
                 title=title,
                 text=caption,
                 call=f"lsbvar.plots.{draw.__name__}({type(data).__name__.lower()}{given})",
-                source=_data_address(plot),
+                source=source,
                 width=round(wide),
                 height=round(tall),
             )
@@ -180,11 +184,11 @@ def _cell(value: object) -> str:
     return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"
 
 
-def _data_address(plot: Plot) -> str:
+def _data_address(plot: Plot, largest_svg: int) -> str:
     """The figure as a data: address. As an image, nothing inside it can act on the page."""
     kind, content = "svg+xml", _save(plot, "svg", 200, {"Date": None, "Creator": None})
     content = re.sub(rb">\s+<", b"><", content)
-    if len(content) > _LARGEST_SVG:
+    if len(content) > largest_svg:
         bitmap = _save(plot, "png", 150, {"Software": None})
         if len(bitmap) < len(content):
             kind, content = "png", bitmap

@@ -71,6 +71,11 @@ def _clusters(page: Page, fit: Fit, derived: Derived) -> None:
     )
     if fit.draws.model == "parametric":
         return
+    if fit.partition().max() > 1:
+        caption = "Observed values, of the subjects measured at each visit."
+        page.figure(
+            "The clusters side by side", caption, plots.cluster_medians, fit, derived=derived
+        )
     with page.part("The table of clusters"):
         tables.clusters(page, fit)
     page.figure(
@@ -188,7 +193,7 @@ def _forecasts(page: Page, fit: Fit, derived: Derived) -> None:
         page.figure(
             "The dynamics of a new subject",
             "The predictive law of Φ before any visit is seen, for covariates like this cohort's. "
-            "Clusters with distinct dynamics show as separate peaks.",
+            "Clusters that lie far apart in an entry show as separate peaks.",
             plots.predictive_phi,
             fit,
         )

@@ -11,6 +11,7 @@ import pytest
 
 import lsbvar
 from lsbvar import InputError, LsbvarWarning, plots
+from lsbvar.report import page as page_module
 from lsbvar.report import results, words, write_exploration, write_report
 from lsbvar.report.page import Page
 from tests.report.cases import HOSTILE, PLAIN, SCRIPT, hostile_fit, make_fit, sound_fit
@@ -65,7 +66,7 @@ def test_a_sound_fit_opens_with_the_four_answers(tmp_path):
     places = [page.text.index(part) for part in opening]
     assert places == sorted(places)
     assert places[0] == 0
-    assert len(page.figures) == 14
+    assert len(page.figures) == 15
     assert b">sum<" in page.figures["Trajectories by cluster"]
     assert path.stat().st_size < 2_000_000
     assert gc.isenabled()
@@ -85,7 +86,7 @@ def test_names_stay_text(hostile_report):
     assert not page.tags & {"script", "b", "i"}
     for name in (SCRIPT, HOSTILE["factor"], *HOSTILE["levels"]):
         assert name in page.text
-    assert len(page.figures) == 14
+    assert len(page.figures) == 15
     drawn = ""
     for figure in page.figures.values():
         root = ElementTree.fromstring(figure)
@@ -132,6 +133,18 @@ def test_a_real_run_writes_its_report_with_the_dropped_subjects(tmp_path):
     assert f"17 {panel.dropped.set_index('id').at[17, 'reason']}" in page.text
     assert f"lsbvar {lsbvar.__version__}" in page.text
     assert b"wave 0" in page.figures["Trajectories by cluster"]
+
+
+def test_heavy_figures_become_bitmaps_to_keep_the_page_small(tmp_path, monkeypatch):
+    panel = make_fit(150, k=3, visits=40, covariates=False, draws=0).panel
+    kinds = []
+    for budget in (page_module._FIGURE_BYTES, 0):
+        monkeypatch.setattr(page_module, "_FIGURE_BYTES", budget)
+        page = Page("title", "")
+        page.section("a", "A")
+        page.figure("Paths", "", plots.observed_trajectories, panel)
+        kinds.append(Read(page.write(tmp_path / "a.html")).figures["Paths"][:4])
+    assert kinds == [b"<?xm", b"\x89PNG"]
 
 
 def test_a_failed_figure_is_named_and_the_rest_is_written(tmp_path, monkeypatch):

@@ -82,7 +82,7 @@ def _level_shares(grid: Grid, axes: Axes, column: pd.Series, groups: list[Group]
     level, cluster = np.indices(shares.shape).reshape(2, -1, order="F")
     marks.bars(axes, cluster, level - 0.47, level + 0.47, np.concatenate(colours), thick=0.94)
     for (i, j), share in np.ndenumerate(shares):
-        marks.cell_text(axes, j, i, words.percent(share), dark=False)
+        marks.cell_text(axes, j, i, words.percent(share).rstrip("%"), dark=False)
     axes.spines[:].set_visible(False)
     grid.ynames(axes, levels, room=0.9)
 
@@ -134,6 +134,8 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
     every = table["covariate"].unique()
     names, note = inputs.choose("covariate", covariates, every, MOST_COVARIATES, "covariates")
     single = [group for group in groups if not group.pooled]
+    table = table[table["cluster"].isin([group.numbers[0] for group in single])]
+    top = min(1.0, 1.1 * table[["mean", "upper80"]].to_numpy().max())
 
     grid = Grid.of(len(names), height=1.6 if len(names) > 2 else 2.0)
     for place, name in enumerate(names):
@@ -155,7 +157,7 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
         if by_level:
             axes.set_xlim(-0.5, len(own) - 0.5)
             grid.xnames(axes, [labels.value_text(value) for value in own["value"]])
-        axes.set_ylim(0, 1)
+        axes.set_ylim(0, top)
         if place % grid.columns:
             ticks.unlabelled(axes.yaxis)
     for group in single:
