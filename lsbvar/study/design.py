@@ -12,6 +12,9 @@ from lsbvar.model.problem import MAX_COMPONENTS, SWEEPS
 #: The paper's names for its scenarios, by the name that `simulate` takes.
 SCENARIOS = {"1": "I", "2": "II", "3": "III"}
 ORACLE = "oracle"
+#: Where the two covariates enter a fit: its weights alone, or Γ z too. The paper's `dp` is blind to
+#: them. Given Γ z, it explains scenarios I and III with one cluster, and the contrast is lost.
+COVARIATES = ("weights", "both")
 
 PRIOR = Prior(
     phi_mean=0.0,
@@ -43,14 +46,17 @@ class Settings:
     components: int = 25
     sweep: str = "full"
     chains: int = 2
-    warmup: int = 1000
+    warmup: int = 500
     draws: int = 500
-    thin: int = 2
+    thin: int = 1
     seed: int = 1
+    covariates: str = "weights"
 
     def __post_init__(self) -> None:
         if self.sweep not in SWEEPS:
             raise unknown("sweep", self.sweep, SWEEPS)
+        if self.covariates not in COVARIATES:
+            raise unknown("place for the covariates", self.covariates, COVARIATES)
         limits = {
             "subjects": (15, 100_000),
             "components": (1, MAX_COMPONENTS),

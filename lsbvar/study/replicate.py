@@ -124,9 +124,12 @@ def adjusted_rand(first: pd.Series, second: pd.Series) -> float:
 
 
 def _fit(table: pd.DataFrame, truth: Simulation, model: str, settings: Settings, seed: int) -> Fit:
+    options = truth.options | {"membership": truth.options["baseline"]}
+    if settings.covariates == "weights":
+        options["baseline"] = None
     return api.fit(
         # The study's prior is stated for the covariates as they are drawn.
-        read_panel(table, **truth.options, standardize=False),
+        read_panel(table, **options, standardize=False),
         model=model,
         components=settings.components,
         prior=PRIOR,

@@ -43,6 +43,7 @@ def run_study(
     replicates: int = 20,
     subjects: int = Settings.subjects,
     components: int = Settings.components,
+    covariates: str = Settings.covariates,
     sweep: str = Settings.sweep,
     chains: int | None = None,
     warmup: int | None = None,
@@ -60,10 +61,12 @@ def run_study(
     `study_text` makes its table. With `out`, it is kept in `out/study.zarr` as it grows, beside
     the figure `phi_new.png`. Run again, the study skips what is finished, and may be given more
     replicates, scenarios or models. Other settings are refused, unless `overwrite` is set.
+
+    The baseline covariates enter the weights alone, or with `covariates="both"` Γ z as well.
     """
     length = {"chains": chains, "warmup": warmup, "draws": draws, "thin": thin}
     given: dict[str, Any] = {name: value for name, value in length.items() if value is not None}
-    settings = Settings(subjects, components, sweep, seed=seed, **given)
+    settings = Settings(subjects, components, sweep, seed=seed, covariates=covariates, **given)
     numerals = _chosen("scenario", scenarios, SCENARIOS | {n: n for n in SCENARIOS.values()})
     rows = [*_chosen("model", models, {name: name for name in MODELS}), ORACLE]
     replicates = require_count("replicates", replicates, most=MAX_REPLICATES)

@@ -74,8 +74,8 @@ def study_text(study: xr.Dataset) -> str:
             }
         )
     fits = (
-        "Each fit: {subjects} subjects, {components} components, {chains} chain(s) of {warmup} + "
-        "{draws} × {thin} {sweep} sweeps. Seed {seed}."
+        "Each fit: {subjects} subjects, {components} components, covariates={covariates},\n"
+        "{chains} chain(s) of {warmup} + {draws} × {thin} {sweep} sweeps. Seed {seed}."
     ).format_map(study.attrs)
     return "\n\n".join(
         [

@@ -6,7 +6,7 @@ import pytest
 
 from lsbvar.model.simulate import simulate
 from lsbvar.study.design import Settings
-from lsbvar.study.replicate import Cell, adjusted_rand, draw_data, phi_new, score_cell
+from lsbvar.study.replicate import Cell, _fit, adjusted_rand, draw_data, phi_new, score_cell
 
 
 def test_adjusted_rand_equals_the_count_over_pairs():
@@ -66,3 +66,12 @@ def test_the_law_of_phi_follows_the_covariates():
     left, right, middle = (abs(entry - 1.1) < 0.1).mean("sample").to_numpy()
     assert left > 0.95 and right < 0.05 and 0.2 < middle < 0.8
     assert (abs(entry[:, 1]) < 0.1).mean() > 0.95
+
+
+@pytest.mark.parametrize(("covariates", "columns"), [("weights", 1), ("both", 3)])
+def test_where_the_covariates_enter(covariates, columns):
+    truth = simulate(1, 20)
+    settings = Settings(covariates=covariates, sweep="gibbs", chains=1, warmup=0, draws=1)
+    panel = _fit(truth.table, truth, "lsb", settings, 1).panel
+    np.testing.assert_array_equal(panel.w, truth.z)
+    np.testing.assert_array_equal(panel.z, truth.z[:, :columns])

@@ -129,6 +129,7 @@ def test_the_table(finished):
         ({"replicates": 0}, "replicates"),
         ({"subjects": 3}, "subjects"),
         ({"sweep": "gibs"}, "Did you mean 'gibbs'"),
+        ({"covariates": "weight"}, "Did you mean 'weights'"),
         ({"runner": "threads"}, "runner"),
     ],
 )
