@@ -112,9 +112,9 @@ def _wildness(values: np.ndarray) -> np.ndarray:
 
 
 def _below_gap(values: np.ndarray) -> float:
-    """The top of the lowest hundredfold gap among positive values, or 0 if there is none."""
+    """The top of the lowest twentyfold gap among positive values, or 0 if there is none."""
     ordered = np.sort(values[~np.isnan(values)])
-    gaps = np.flatnonzero(ordered[1:] > 100 * ordered[:-1])
+    gaps = np.flatnonzero(ordered[1:] > 20 * ordered[:-1])
     return float(ordered[gaps[0] + 1]) if ordered[0] > 0 and len(gaps) else 0.0
 
 

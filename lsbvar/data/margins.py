@@ -133,9 +133,8 @@ def _mark_text_rows(
         text = ids.typed(ids.index[row])
         undated = time is None or time.blank[time.index[row]]
         short = table.widths is not None and table.widths[row] != len(table.header)
-        if (SUMMARY.fullmatch(fold(text)) and undated) or (
-            last[row] and row in idle and _is_prose(table, row) and _opens_with_text(table, row)
-        ):
+        prose = last[row] and row in idle and _is_prose(table, row) and _opens_with_text(table, row)
+        if prose or (SUMMARY.fullmatch(fold(text)) and undated):
             skip[row] = True
         elif _shape(text) not in shapes and not is_number(text):
             # With text in every column it may be a subject whose values are mistyped.
