@@ -1,6 +1,6 @@
 """Ray actors as a pool of workers.
 
-An actor holds nothing between calls, so any of them can run any chain's next block, and a dead one
+An actor holds nothing but a cache between calls, so any of them can run any chain's next block, and a dead one
 costs only the call that it was making. One thread of the driver looks after each. An actor that
 is still waiting for a CPU takes no call, so having too few CPUs can't deadlock.
 """
@@ -23,6 +23,7 @@ from lsbvar.errors import InputError, LsbvarWarning
 
 ATTEMPTS = 3  # new actors that may die on one call, or in a row as they start
 POLL_SECONDS = 0.2
+CACHE_BYTES = 64 * 2**20  # of other fits' data that an actor keeps, for when their turn comes
 
 
 @dataclass
@@ -41,13 +42,14 @@ class _SharedValue:
         self._lock = threading.Lock()
         self._reference: Any = None
 
-    def reference(self) -> Any:
+    def reference(self) -> list[Any]:
+        """In a list, so that Ray leaves it to the actor to fetch."""
         import ray
 
         with self._lock:
             if self._reference is None:
                 self._reference = ray.put(ray.cloudpickle.dumps(self._value))
-            return self._reference
+            return [self._reference]
 
 
 class _Closed(Exception):
@@ -285,11 +287,27 @@ def _worker_class() -> type:
 
             for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
                 os.environ[f"{library}_NUM_THREADS"] = "1"
+            self._shared: dict[str, tuple[Any, int]] = {}  # with their sizes, last used last
+
+        def _load(self, part: Any) -> Any:
+            import ray
+
+            if isinstance(part, bytes):
+                return ray.cloudpickle.loads(part)
+            # The sampler lays a problem out once for each object, so keep the very same one.
+            entry = self._shared.pop(key := part[0].hex(), None)
+            if entry is None:
+                content = ray.get(part[0])
+                entry = ray.cloudpickle.loads(content), len(content)
+                while sum(size for _, size in self._shared.values()) > CACHE_BYTES:
+                    del self._shared[next(iter(self._shared))]
+            self._shared[key] = entry
+            return entry[0]
 
         def identify(self, identity: Any) -> Any:
             return identity()
 
-        def call(self, *parts: bytes) -> bytes:
+        def call(self, *parts: Any) -> bytes:
             # Bytes in and out give the call ordinary arrays. The object store's own are
             # read-only, for which numba would compile everything again.
             import traceback
@@ -299,7 +317,7 @@ def _worker_class() -> type:
             from lsbvar.execution.pool import one_blas_thread
 
             try:
-                function, *args = map(cloudpickle.loads, parts)
+                function, *args = map(self._load, parts)
                 with one_blas_thread():
                     return cloudpickle.dumps((True, function(*args)))
             except Exception as error:

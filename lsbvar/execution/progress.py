@@ -52,7 +52,8 @@ class Progress:
             yield
             return
         with _display.use(_new_display) as bars:
-            names = [f"chain {j}" for j in range(chains)] if chains <= MOST_BARS else ["slowest"]
+            each = chains <= MOST_BARS and not self._brief
+            names = [f"chain {j}" for j in range(chains)] if each else ["slowest chain"]
             self._tasks = [bars.add_task(name, total=None, count="", note="") for name in names]
             self._bars = bars
             try:

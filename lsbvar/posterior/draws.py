@@ -92,7 +92,17 @@ class Draws:
     def stored(self, name: str, group: str = "posterior") -> xr.DataArray:
         """A variable of the tree, not yet read."""
         self.require()
-        return self.tree[group].dataset[name]
+        dataset = self.tree[group].dataset
+        if name not in dataset and name in ("B", "alpha", "nu"):
+            from lsbvar.model.problem import DIMS
+
+            # A store leaves out a variable that has no entries.
+            sizes = {**dataset.sizes, **self.tree["constant_data"].sizes}
+            sizes["stick"] = sizes["component"] - 1
+            dims = ("chain", "draw", *DIMS[name])
+            if 0 in (shape := [sizes[dim] for dim in dims]):
+                return xr.DataArray(np.empty(shape), dims=dims)
+        return dataset[name]
 
     def flat(self, name: str) -> np.ndarray:
         """All draws of a small variable."""

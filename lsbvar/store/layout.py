@@ -67,7 +67,8 @@ def empty_store(
         return dataset.assign_coords({dim: labels[str(dim)] for dim in dataset.dims})
 
     dtypes = {"allocation": np.min_scalar_type(-components - 1), "n_clusters": np.int16}
-    names = (*SHARED, *BY_MODEL[model])
+    # ArviZ fails on a variable with no entries, such as B with no time-varying covariate.
+    names = [n for n in (*SHARED, *BY_MODEL[model]) if all(len(labels[dim]) for dim in DIMS[n])]
     unknown = xr.full_like(observed["y"], np.nan)
     groups = {
         "posterior": empty({name: (DIMS[name], dtypes.get(name, np.float64)) for name in names}),

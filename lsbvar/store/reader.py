@@ -35,7 +35,8 @@ ATTRS = {
     "versions": dict,
     "config": str,
 }
-ARRAYS = (*map(layout.path_of, layout.SHARED), layout.LOG_LIKELIHOOD, "observed_data/y")
+ARRAYS = [layout.path_of(name) for name in (*layout.SHARED, "log_likelihood") if name != "B"]
+ARRAYS += ["observed_data/y", "imputed/mean", "imputed/sd"]
 
 
 class _Unchanged(LocalStore):

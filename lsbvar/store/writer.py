@@ -81,8 +81,7 @@ class Writer:
         self._resize(stop)
         by_path = {layout.path_of(name): values for name, values in block.items()}
         for path in self._variables:
-            if by_path[path].size:
-                self._array(path)[:, start:stop] = by_path[path]
+            self._array(path)[:, start:stop] = by_path[path]
         for group in layout.DRAW_GROUPS:
             self._array(f"{group}/draw")[:] = np.arange(stop)
 
@@ -101,7 +100,7 @@ class Writer:
         for path, source in old.items():
             target = self._array(path)
             chains, draws = target.chunks[:2]
-            for j in range(0, target.shape[0] if target.size else 0, chains):
+            for j in range(0, target.shape[0], chains):
                 for s in range(0, len(kept), draws):
                     part = kept[s : s + draws]
                     values = source[j : j + chains, part.start : part[-1] + 1 : part.step]

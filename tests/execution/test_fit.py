@@ -40,6 +40,7 @@ def test_the_store_holds_all_that_the_sampler_drew(unbroken):
     assert_imputed(unbroken, problem, drawn.pop("imputed"))
     stored = unbroken["log_likelihood"]["y"]
     np.testing.assert_allclose(stored, drawn.pop("log_likelihood"), rtol=1e-7)
+    assert drawn.pop("B").size == 0
     assert set(unbroken["posterior"].data_vars) == set(drawn)
     for name, values in drawn.items():
         np.testing.assert_array_equal(unbroken["posterior"][name], values)
@@ -94,7 +95,7 @@ def test_with_defaults_an_easy_posterior_runs_until_it_has_converged():
 @pytest.mark.parametrize(
     ("model", "components", "extra"),
     [
-        ("lsb", 1, {"alpha", "alpha_scale"}),
+        ("lsb", 1, {"alpha_scale"}),
         ("dp", 200, {"nu"}),
         ("parametric", 4, set()),
         ("linear_ddp", 3, {"nu", "Omega"}),
@@ -106,9 +107,10 @@ def test_every_model_is_stored_and_extended_exactly(tmp_path, model, components,
     lsbvar.fit(panel(), model, **options, draws=2, out=tmp_path)
     lsbvar.resume(tmp_path, draws=6, progress=False, report=False)
     assert_same_run(runs.plain_open(tmp_path), whole)
-    shared = {"Phi", "B", "Gamma", "Sigma", "phi_mean", "allocation", "n_clusters"}
+    shared = {"Phi", "Gamma", "Sigma", "phi_mean", "allocation", "n_clusters"}
     assert set(whole["posterior"].data_vars) == shared | extra
-    assert whole["posterior"]["B"].size == 0  # this cohort has no time-varying covariate
+    # This cohort has no time-varying covariate, so there is no B. Forecasts do without it.
+    assert np.isfinite(lsbvar.load(tmp_path).predict(None, horizon=1)).all()
     assert whole["posterior"]["allocation"].dtype == (np.int16 if components > 127 else np.int8)
 
 

@@ -68,6 +68,15 @@ class TestOnOneRay:
         lsbvar.fit(panel(), **FIXED, runner="ray")
         assert len(puts) == 1
 
+    def test_an_actor_unpacks_shared_data_once(self, private):
+        def count(visits):
+            visits.append(1)
+            return len(visits)
+
+        with private.reserve(2) as pool:
+            visits = pool.share([])
+            assert max(pool.submit(count, visits).result() for _ in range(6)) >= 3
+
     def test_a_killed_actor_costs_one_block(self, tmp_path, monkeypatch, capfd, unbroken):
         log, killed = tmp_path / "blocks", tmp_path / "killed"
 

@@ -35,13 +35,14 @@ def test_xarray_and_arviz_read_a_run_without_lsbvar(original):
     code = """
 import sys, warnings
 sys.modules["lsbvar"] = None
-import arviz_stats, xarray
+import arviz_base, arviz_stats, xarray
 with warnings.catch_warnings():
     warnings.simplefilter("error")
     tree = xarray.open_datatree(sys.argv[1], engine="zarr").load()
 assert tree.attrs["lsbvar_format"] == 1
 assert tree.posterior.Phi.dims == ("chain", "draw", "component", "response", "lagged")
 print(len(arviz_stats.summary(tree, var_names=["Gamma", "Sigma"])), len(arviz_stats.summary(tree)))
+assert arviz_base.extract(tree).sizes['sample'] == 60
 print(arviz_stats.loo(tree).n_data_points)
 """
     out, err = runs.python(code, original / "fit.zarr").communicate()
@@ -107,11 +108,11 @@ def test_a_damaged_file_is_named(run, key, damage, message):
         (lambda attrs, nodes: attrs.update(seed="one"), "'seed' is missing or invalid"),
         (lambda attrs, nodes: attrs.update(sweeps=90), "should have 2 of 35"),
         (lambda attrs, nodes: nodes.pop("posterior/Phi"), "has no posterior/Phi"),
-        (lambda attrs, nodes: nodes["posterior/B"].pop("shape"), "metadata are broken"),
-        (lambda attrs, nodes: nodes["posterior/B"].update(zarr_format=2), "not a Zarr 3 node"),
-        (lambda attrs, nodes: nodes.update({"../x": nodes["posterior/B"]}), "inside the store"),
+        (lambda attrs, nodes: nodes["posterior/Gamma"].pop("shape"), "metadata are broken"),
+        (lambda attrs, nodes: nodes["posterior/Gamma"].update(zarr_format=2), "not a Zarr 3 node"),
+        (lambda attrs, nodes: nodes.update({"../x": nodes["posterior/Gamma"]}), "inside the store"),
         (
-            lambda attrs, nodes: nodes["posterior/B"]["codecs"].append({"name": "pickle"}),
+            lambda attrs, nodes: nodes["posterior/Gamma"]["codecs"].append({"name": "pickle"}),
             "codec 'pickle'",
         ),
     ],
