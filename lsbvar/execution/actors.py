@@ -1,7 +1,7 @@
 """Ray actors as a pool of workers.
 
-An actor holds nothing but a cache between calls, so any of them can run any chain's next block, and a dead one
-costs only the call that it was making. One thread of the driver looks after each. An actor that
+An actor holds only a cache between calls, so any of them can run any chain's next block, and a dead
+one costs only the call that it was making. One thread of the driver looks after each. An actor that
 is still waiting for a CPU takes no call, so having too few CPUs can't deadlock.
 """
 
