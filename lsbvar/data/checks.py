@@ -100,7 +100,9 @@ def _wildness(values: np.ndarray) -> np.ndarray:
         ratio = logs - level
         # A tiny ratio is natural where values reach down to zero, so it takes more to count.
         low = offset < -5 * spread
-        unusual = (ratio > 0) | low | (values < _below_gap(values))
+        clear = np.nanquantile(ratio, 0.05, axis=0) > math.log(0.6)
+        tiny = (values < _below_gap(values)) | (clear & (ratio < -math.log(100)))
+        unusual = (ratio > 0) | low | tiny
         wild |= unusual & _stands_out(ratio - _row_medians(ratio), math.log(3)) & (abs(ratio) > 1.5)
         wild |= unusual & _stands_out(ratio, math.log(50))  # a whole subject in another unit
         wild |= (values <= 0) & low & (np.nanquantile(values, 0.05) > 3 * np.nanmin(spread))
@@ -112,9 +114,9 @@ def _wildness(values: np.ndarray) -> np.ndarray:
 
 
 def _below_gap(values: np.ndarray) -> float:
-    """The top of the lowest twentyfold gap among positive values, or 0 if there is none."""
+    """The top of the lowest hundredfold gap among positive values, or 0 if there is none."""
     ordered = np.sort(values[~np.isnan(values)])
-    gaps = np.flatnonzero(ordered[1:] > 20 * ordered[:-1])
+    gaps = np.flatnonzero(ordered[1:] > 100 * ordered[:-1])
     return float(ordered[gaps[0] + 1]) if ordered[0] > 0 and len(gaps) else 0.0
 
 
