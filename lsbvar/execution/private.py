@@ -116,7 +116,7 @@ def _keep(folder: str, cpus: int) -> None:
         import ray
 
         room = shutil.disk_usage("/dev/shm").free // 2 if os.path.isdir("/dev/shm") else 2**62
-        context = ray.init(
+        ray.init(
             address="local",
             num_cpus=cpus,
             num_gpus=0,
@@ -125,7 +125,7 @@ def _keep(folder: str, cpus: int) -> None:
             log_to_driver=False,
             _temp_dir=folder,
         )
-        print("address", context.address_info["gcs_address"], file=report, flush=True)
+        print("address", ray.get_runtime_context().gcs_address, file=report, flush=True)
         threading.Event().wait()
     except Exception as error:
         print("failed", " ".join(repr(error).split()), file=report, flush=True)

@@ -56,9 +56,9 @@ class Writer:
     def reopen(cls, folder: Path, root: Node) -> Writer:
         """Carry on from the last commit, and clear away what a dead writer left beyond it."""
         files = DiskFiles(folder / STORE)
-        for path in files.root.rglob("*"):
-            if path.is_symlink() and path.is_dir():
-                raise checkpoint.unusable(folder, f"{path} is a link, and may lead out of the run")
+        for link in files.root.rglob("*"):
+            if link.is_symlink() and link.is_dir():
+                raise checkpoint.unusable(folder, f"{link} is a link, and may lead out of the run")
         writer = cls(files, root, folder)
         files.remove_partial()
         for path in [*writer._variables, *(f"{group}/draw" for group in layout.DRAW_GROUPS)]:
@@ -150,9 +150,10 @@ class Writer:
 
     def _array(self, path: str) -> zarr.Array:
         """The array as it will be after the commit. Opening it so writes no metadata."""
+        metadata: Any = copy.deepcopy(self.nodes[path])
         return zarr.Array(
             zarr.AsyncArray(
-                copy.deepcopy(self.nodes[path]),
+                metadata,
                 StorePath(self.files, path),
                 config={"write_empty_chunks": True},
             )
