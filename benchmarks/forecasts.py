@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import lsbvar
+from benchmarks.cohorts import print_table
 from lsbvar.kfold import assign_folds
 from lsbvar.model.elicit import prior_clusters
 from lsbvar.posterior.forecast import forecast_table
@@ -96,12 +97,6 @@ def timing_rows(draws: int) -> Iterable[list[str]]:
         yield [name, f"{time.process_time() - began:.1f}"]
 
 
-def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(row) + " |")
-    print()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of berkeley.csv")
@@ -124,7 +119,7 @@ def main() -> None:
         )
     header = ["model", "response", "RMSE, 11 to 18", "at 11", "at 14", "at 18"]
     print_table([*header, "in 80% band", "in 95% band", "95% width"], rows)
-    print(*notes, sep="\n", end="\n\n")
+    print("", *notes, sep="\n")
     print_table(["task", "CPU seconds"], timing_rows(arguments.draws or 1000))
 
 
