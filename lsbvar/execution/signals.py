@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from types import FrameType
 from typing import TYPE_CHECKING
@@ -13,7 +14,10 @@ if TYPE_CHECKING:
     from lsbvar.result import Fit
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Launchers pass on a signal that the whole process group got too. That is not a second request.
+ECHO_SECONDS = 0.5
 
+_signalled = 0.0
 _stop = threading.Event()
 _raising = False  # whether a signal also raises in the main thread
 
@@ -65,10 +69,14 @@ def interruptible(raising: bool) -> Iterator[None]:
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
-    again = _stop.is_set()
-    _stop.set()
-    if _raising or again:
-        raise Interrupted
+    global _signalled
+    if not _stop.is_set():
+        _signalled = time.monotonic()
+        _stop.set()
+        if _raising:
+            raise Interrupted
+    elif time.monotonic() - _signalled > ECHO_SECONDS:
+        raise KeyboardInterrupt  # not Interrupted, on which the driver would store a half-step
 
 
 def _in_main_thread() -> bool:

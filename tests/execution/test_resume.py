@@ -11,7 +11,7 @@ import yaml
 
 import lsbvar
 from lsbvar import InputError, sampler
-from lsbvar.execution import Interrupted, driver, pipeline, stop_on_signals
+from lsbvar.execution import Interrupted, driver, pipeline, signals, stop_on_signals
 from lsbvar.store import checkpoint, folder
 from tests.execution import runs
 from tests.execution.runs import FIXED, SMALL, STAGED, assert_part_of, assert_same_run, panel
@@ -145,6 +145,18 @@ def test_a_signal_reaches_a_fit_in_another_thread_with_no_folder(monkeypatch, ev
     tree = caught[0].fit.tree
     assert tree["posterior"].sizes["draw"] >= 10 - pipeline.ROUNDS_AHEAD
     assert_part_of(tree.isel(draw=slice(230)), every_sweep)
+
+
+def test_a_second_signal_raises_at_once_but_an_echo_does_not(monkeypatch):
+    monkeypatch.setattr(signals, "ECHO_SECONDS", 1e9)
+    with stop_on_signals() as stop:
+        signal.raise_signal(signal.SIGTERM)
+        signal.raise_signal(signal.SIGTERM)
+        assert stop.is_set()
+        monkeypatch.setattr(signals, "ECHO_SECONDS", -1)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    assert not stop.is_set()
 
 
 def test_a_full_disk_is_named_and_the_run_stays_resumable(tmp_path, monkeypatch, unbroken):
