@@ -32,6 +32,7 @@ _SURE = 4.0
 _NORMAL_TAIL = 0.0027
 _FEW = 100  # residuals, below which finding nothing says little
 _LEAST_AT_VISIT = 10
+_MANY = 4  # of the five checks
 
 
 class Misfit(NamedTuple):
@@ -46,7 +47,8 @@ def fit_answer(fit: Fit) -> Answer:
     covered = (np.abs(residuals[:, seen]) < 1.96).mean()
     coverage = f"Its 95% intervals for the next visit hold {covered:.1%} of the data."
     if points := [misfit.summary for misfit in misfits(fit)]:
-        return Answer(question, "Only in part.", [coverage], "bad", "fit", points)
+        short = "Only in part." if len(points) < _MANY else "Not well."
+        return Answer(question, short, [coverage], "bad", "fit", points)
     if seen.sum() < _FEW:
         return Answer(question, "There are too few data to tell.", [coverage], link="fit")
     clean = (

@@ -28,7 +28,6 @@ def cluster_count(fit: Fit, *, merge_twins: bool = True) -> Plot:
     if inputs.model_of(fit) == "parametric":
         return nothing(ONE_CLUSTER)
     table = fit.n_clusters(merge_twins=merge_twins)
-    counts = table.index.to_numpy()
 
     grid = Grid(1, 2, height=1.6)
     for column, label, side in (
@@ -36,10 +35,13 @@ def cluster_count(fit: Fit, *, merge_twins: bool = True) -> Plot:
         ("all", "Clusters of any size", ""),
     ):
         axes = grid.panel(xlabel=label, ylabel=side)
-        marks.bars(axes, counts, 0, table[column].to_numpy(), BLUE)
-        axes.set_xlim(max(counts[0] - 1.6, min(counts[0], 1) - 0.6), counts[-1] + 1.6)
+        chances = table[column]
+        marks.bars(axes, chances.index.to_numpy(), 0, chances.to_numpy(), BLUE)
+        visible = chances.index[chances >= 0.002]
+        counts = range(max(visible[0] - 1, min(visible[0], 1)), visible[-1] + 2)
+        axes.set_xlim(counts[0] - 0.6, counts[-1] + 0.6)
+        ticks.fix(axes.xaxis, [counts[j] for j in labels.every(counts, 13)])
         axes.set_ylim(0, min(1.0, 1.1 * table.to_numpy().max()))
-        ticks.whole_numbers(axes.xaxis)
     return grid.finish()
 
 
