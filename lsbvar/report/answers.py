@@ -62,9 +62,11 @@ def count_answer(fit: Fit) -> Answer:
             first += " Most of those are subjects whose cluster is in doubt."
     placed = (table["probability"] >= SURE).mean()
     second = (
-        f"{words.percent(placed)} of subjects belong to their cluster with probability "
-        f"{SURE:.0%} or more."
+        f"{words.percent(placed)} of subjects belong to their"
+        if placed
+        else "No subject belongs to its"
     )
+    second += f" cluster with probability {SURE:.0%} or more."
     if placed < 0.5 and fit.diagnosis.converged:
         second += " So the clusters overlap: read them as tendencies, not as kinds of subject."
     return Answer(question, short, [first, second], link="clusters")

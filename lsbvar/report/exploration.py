@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsbvar import plots
+from lsbvar.data.notes import WARNING
 from lsbvar.data.panel import Panel
 from lsbvar.report import words
 from lsbvar.report.figures.inputs import Derived, visit_name
@@ -86,6 +87,9 @@ def overview(panel: Panel) -> str:
 
 def describe_data(page: Page, panel: Panel, *, always_plot: bool = True) -> None:
     """The section on what was read, what is missing and who was dropped."""
+    page.cautions += [
+        note.removeprefix(WARNING) for note in panel.notes if note.startswith(WARNING)
+    ]
     page.section("data", "Data")
     with page.part("What was read"):
         page.verbatim(panel.describe())

@@ -169,11 +169,14 @@ def test_a_failed_verdict_never_looks_like_a_sound_run(tmp_path, monkeypatch, no
 
 def test_exploration_has_every_figure_for_before_fitting(tmp_path):
     dropped = pd.DataFrame({"id": [SCRIPT] * 600, "reason": "one visit"})
-    panel = dataclasses.replace(make_fit(30, k=1, names=HOSTILE).panel, dropped=dropped)
+    panel = dataclasses.replace(
+        make_fit(30, k=1, names=HOSTILE).panel, dropped=dropped, notes=("Warning: Uneven.",)
+    )
     page = Read(write_exploration(panel, tmp_path / "eda.html", derived={"two": f"2*`{SCRIPT}`"}))
     assert len(page.figures) == 7
     assert b">two<" in page.figures["Trajectories"]
     assert "script" not in page.tags
+    assert "Worth knowing Uneven." in page.text
     assert "The first 500 of 600 rows are shown" in page.text
 
 

@@ -58,8 +58,9 @@ def test_dynamics_and_coefficients_are_the_fits_own_intervals():
 
 
 def test_similarity_is_ordered_into_blocks():
-    matrix = plots.similarity(make_fit(60, (1, 2))).axes[0].images[0].get_array()
-    cluster = np.repeat([1, 2], [40, 20])
+    axes = plots.similarity(make_fit(60, (3, 51, 3, 3))).axes[0]
+    matrix, cluster = axes.images[0].get_array(), np.repeat([1, 2, 3, 4], [51, 3, 3, 3])
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "2", "3", "4"]
     assert (matrix == (cluster[:, None] == cluster)).all()
 
 
@@ -116,6 +117,14 @@ def test_ranks_show_a_chain_that_stands_apart():
     assert trace.lines[1].get_ydata() == pytest.approx(fit.total_log_likelihood().values[1])
     heights = np.array([np.ptp(bar.vertices[:, 1]) for bar in ranks.collections[0].get_paths()])
     assert ((heights.reshape(2, 6) > 0) == np.repeat(np.eye(2, dtype=bool), 3, axis=1)).all()
+
+
+def test_a_long_trace_keeps_a_lone_excursion():
+    fit = make_fit(20, (1,), k=1, draws=3001)
+    fit.tree["log_likelihood"]["y"].values[1, 1237] -= 10
+    line = plots.traces(fit, quantities="total log-likelihood").axes[0].lines[1]
+    assert len(line.get_xdata()) <= 1000
+    assert line.get_xdata()[line.get_ydata().argmin()] == 1237
 
 
 def test_comparison_draws_the_differences():

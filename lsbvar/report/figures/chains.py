@@ -47,9 +47,8 @@ def traces(fit: Fit, *, quantities: Names = None) -> Plot:
         values, last = fit.trace(row).values, row == rows[-1]
         name, rhat, ess = table.loc[row, ["quantity", "rhat", "ess"]]
         axes = grid.panel(title=name[0].upper() + name[1:], xlabel="Draw" if last else "")
-        step = -(-values.size // _MOST_POINTS)
         for chain, series in enumerate(values):
-            x = np.arange(0, len(series), step)
+            x = _extremes(series, _MOST_POINTS // (2 * chains))
             axes.plot(x, series[x], color=colour(chain), linewidth=0.5, alpha=0.75)
         axes.set_xlim(0, values.shape[1])
         ticks.whole_numbers(axes.xaxis)
@@ -63,6 +62,13 @@ def traces(fit: Fit, *, quantities: Names = None) -> Plot:
         for chain in range(chains):
             grid.key(f"Chain {chain}", color=colour(chain))
     return grid.finish()
+
+
+def _extremes(series: np.ndarray, stretches: int) -> np.ndarray:
+    """Where each stretch is lowest and highest: thinning evenly would hide a rare excursion."""
+    length = -(-len(series) // max(stretches, 20))
+    rows = np.pad(series, (0, -len(series) % length), mode="edge").reshape(-1, length)
+    return np.unique(length * np.arange(len(rows)) + [rows.argmin(axis=1), rows.argmax(axis=1)])
 
 
 def _ranks(grid: Grid, axes: Axes, values: np.ndarray) -> None:

@@ -75,7 +75,8 @@ def trajectories(
             axes = grid.panel(
                 block * len(names) + i,
                 column,
-                title=group.title if i == 0 else "",
+                title=group.name if i == 0 else "",
+                detail=group.size if i == 0 else "",
                 xlabel=panel.time_name if last else "",
                 ylabel=name if column == 0 else "",
             )

@@ -78,7 +78,7 @@ def _level_shares(grid: Grid, axes: Axes, column: pd.Series, groups: list[Group]
     codes, levels = inputs.levels_of(column, _MOST_LEVELS)
     counts = np.stack([np.bincount(codes[g.rows], minlength=len(levels)) for g in groups], axis=1)
     shares = counts / counts.sum(axis=0)
-    colours = [marks.tint(g.colour, 0.04 + 0.6 * shares[:, [j]]) for j, g in enumerate(groups)]
+    colours = [marks.tint(g.colour, 0.04 + 0.5 * shares[:, [j]]) for j, g in enumerate(groups)]
     level, cluster = np.indices(shares.shape).reshape(2, -1, order="F")
     marks.bars(axes, cluster, level - 0.47, level + 0.47, np.concatenate(colours), thick=0.94)
     for (i, j), share in np.ndenumerate(shares):

@@ -38,8 +38,12 @@ class Group(NamedTuple):
         return f"Cluster{'s' * self.pooled} {self.short}"
 
     @property
+    def size(self) -> str:
+        return f"n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{len(self.rows):,}"
+
+    @property
     def title(self) -> str:
-        return f"{self.name} (n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{len(self.rows):,})"
+        return f"{self.name} ({self.size})"
 
     @property
     def colour(self) -> str:

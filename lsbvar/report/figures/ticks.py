@@ -78,7 +78,7 @@ def fit_numbers(axis: Axis, wide: float) -> float:
         spots, texts = _shown(axis, bins)
         longest = max((labels.width(text, SMALL) for text in texts), default=0.0)
         apart = min(np.diff(spots), default=np.inf) / np.ptp(axis.get_view_interval())
-        if longest + 0.1 <= wide * apart:
+        if longest + 0.1 <= wide * apart or isinstance(axis.get_major_locator(), FixedLocator):
             break
     else:  # numbers so long that no two fit
         fix(axis, [spots[len(spots) // 2]], [texts[len(spots) // 2]])
