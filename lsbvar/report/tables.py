@@ -47,6 +47,7 @@ def dynamics(page: Page, fit: Fit) -> None:
     rows = pd.DataFrame(
         {
             "Cluster": table["cluster"],
+            "Subjects": table["size"],
             "Previous": table["lagged"],
             "On": table["response"],
             _ESTIMATE: _estimates(table),
