@@ -19,4 +19,4 @@ for axes in figure.axes:
 path = Path(__file__).with_suffix(".png")
 figure.savefig(path, dpi=170)
 # A palette makes the file much smaller.
-Image.open(path).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
