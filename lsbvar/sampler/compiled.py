@@ -77,7 +77,7 @@ def advance(
     """The new state, the kept draws in the data's units, and their pointwise log-likelihood."""
     layout = layout_of(problem)
     state = as_state(arrays)
-    work = allocate_work(layout.data, plan or plan_for(problem.sweep, layout.data))
+    work = allocate_work(layout.data, plan or plan_for(problem.sweep, layout.data, layout.prior))
     trace = empty_trace(layout, state, schedule.kept)
     run(state, layout.data, layout.prior, work, rng, trace, *map(int, schedule))
     moved = {field.name: getattr(state, field.name) for field in dataclasses.fields(State)}
@@ -86,7 +86,7 @@ def advance(
 
 def run(*arguments: object) -> None:
     """Call `run_sweeps`. Of several processes that find it missing from the cache, one compiles."""
-    if not _run_sweeps.signatures:
+    if not _run_sweeps.overloads:
         CACHE.mkdir(parents=True, exist_ok=True)
         with FileLock(CACHE / "lock"):
             collecting = gc.isenabled()

@@ -135,6 +135,9 @@ def _gaps(
     has_before, has_next = t > series.start[i], t + 1 < series.stop[i]
     later = np.where(has_next, t + 1, t)
     linked = has_before & incomplete[i, t - 1]
+    cell = slot_of[missing[:, 0], missing[:, 1]]
+    pack = missing[:, 0] // WIDTH
+    noisy = (cell - first[pack]) // WIDTH * series.y.shape[2] + missing[:, 2]
     gaps = Gaps(
         packs=len(first) - 1,
         first=first,
@@ -148,6 +151,8 @@ def _gaps(
         x_next=by_slot(series.x[i, later]),
         first_mean=_by_lane(first_mean),
         first_precision=_by_lane(first_precision),
-        cells=missing[:, 2] * slots + slot_of[missing[:, 0], missing[:, 1]],
+        noisy=(noisy * WIDTH + cell % WIDTH)[np.argsort(pack, kind="stable")],
+        first_noisy=np.searchsorted(np.sort(pack), np.arange(len(first))).astype(np.int64),
+        cells=missing[:, 2] * slots + cell,
     )
     return gaps, by_slot(np.nan_to_num(series.y[i, t]))

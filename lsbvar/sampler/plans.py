@@ -1,24 +1,43 @@
-"""Which moves a sweep makes, and how many of each."""
+"""Which moves a sweep makes, and how many of each. `benchmarks.moves` measures their worth."""
 
 from __future__ import annotations
 
-from lsbvar.sampler.kernels.records import Data, Plan
+import numpy as np
+
+from lsbvar.sampler.kernels.records import Data, Plan, Prior
 from lsbvar.sampler.kernels.workspace import leading_components
 
 _MAX_TRAJECTORY_COEFFICIENTS = 400  # each trajectory inverts a matrix of this size
+_MAX_BIRTH_ENTRIES = 16  # each subject that is offered a birth factors a matrix of this size
+_WIDE = 100.0  # the default prior has a width of about 4
 
 
-def plan_for(sweep: str, data: Data) -> Plan:
+def plan_for(sweep: str, data: Data, prior: Prior) -> Plan:
     if sweep == "gibbs":
         return Plan()
     coefficients = data.k * (leading_components(data) * data.d + data.p + data.q)
+    wide = _width(data, prior) > _WIDE
+    trajectories = 0.3 if wide else 1.0
     return Plan(
-        births=8,
+        births=8 if data.k * data.d <= _MAX_BIRTH_ENTRIES else 1,
+        splits=4 if wide else 0,
         exchanges=2,
         relabellings=2,
         permutations=20,
-        trajectories=1.0 if coefficients <= _MAX_TRAJECTORY_COEFFICIENTS else 0.0,
+        trajectories=trajectories if coefficients <= _MAX_TRAJECTORY_COEFFICIENTS else 0.0,
         swaps=0.7,
-        leapfrogs=50,
+        duration=8.0,
         gap_components=8,
     )
+
+
+def _width(data: Data, prior: Prior) -> float:
+    """The prior variance of an atom, over the variance with which one subject's data fix it.
+
+    Under a wide prior, new clusters are rare events, and it is they that hold a chain back.
+    """
+    # In working coordinates, each visit gives an entry of the atom about one unit of precision.
+    variance = float(np.mean(np.diag(prior.V_scale)))
+    if prior.hierarchical:
+        variance /= max(prior.V_df - len(prior.V_scale) - 1, 1)
+    return variance * data.transitions / data.subjects

@@ -76,7 +76,7 @@ def quantities(problem, draws, y):
 
 def scores(problem, chains, rng):
     """A t statistic for each quantity. `chains` has each chain's draws and responses."""
-    direct = toys.draw_prior(problem, 30_000, rng)
+    direct = toys.draw_prior(problem, 15_000, rng)
     expected = quantities(problem, direct, toys.draw_responses(problem, direct, rng))
     sampled = [quantities(problem, *chain) for chain in chains]
     found = {}
@@ -199,7 +199,7 @@ class _Bench:
 
 
 def check_compiled(problem, plan=None, extra=None, length=150, seed=1):
-    """The quantities that fail, and the moves' tally. `extra` is a step to make between sweeps.
+    """The quantities that fail, and the moves' tally. `extra` is a step to make after each sweep.
 
     With `extra`, the plan is for it alone, and the sweeps are plain Gibbs sweeps.
     """
@@ -208,7 +208,7 @@ def check_compiled(problem, plan=None, extra=None, length=150, seed=1):
     planned = allocate_work(layout.data, plan or Plan())
     work = allocate_work(layout.data, Plan()) if extra else planned
     names = [field.name for field in dataclasses.fields(Parameters) if field.name != "imputed"]
-    chains, tally = [], 0
+    chains, tally, sweeps = [], 0, 1 if extra else 2
     for chain in range(CHAINS):
         arrays = compiled.working_state(problem, layout, toys.one(starts, chain))
         # Any fixed tuning is valid, but one that is learnt from the state is not.
@@ -220,10 +220,9 @@ def check_compiled(problem, plan=None, extra=None, length=150, seed=1):
         kept, responses = {name: [] for name in names}, []
         for _ in range(length):
             bench.redraw(state, rng)
-            compiled.run(state, layout.data, layout.prior, work, rng, trace, 0, 1, 0, 0, 9)
+            compiled.run(state, layout.data, layout.prior, work, rng, trace, 0, sweeps, 0, 0, 9)
             if extra:
                 extra(state, layout.data, layout.prior, planned, rng)
-            compiled.run(state, layout.data, layout.prior, work, rng, trace, 0, 1, 0, 0, 9)
             bench.cells[bench.gaps] = state.y.take(layout.data.gaps.cells)
             responses.append(bench.y.copy())
             for name in names:

@@ -12,12 +12,13 @@ MODELS = ["lsb", "dp", "parametric", "linear_ddp"]
 CASES = [(model, mode) for model in MODELS for mode in ("condition", "zero")]
 EVERY_MOVE = Plan(
     births=1,
+    splits=1,
     exchanges=2,
     relabellings=2,
     permutations=5,
     trajectories=1.0,
     swaps=0.5,
-    leapfrogs=3,
+    duration=0.8,
     gap_components=3,
 )
 

@@ -13,6 +13,8 @@ from typing import NamedTuple
 import pytest
 
 from lsbvar.sampler.kernels.allocation import draw_allocations
+from lsbvar.sampler.kernels.base_measure import draw_base_measure
+from lsbvar.sampler.kernels.coefficients import draw_coefficients
 from lsbvar.sampler.kernels.imputation import impute_responses
 from lsbvar.sampler.kernels.machine.decorators import entry_point, kernel
 from lsbvar.sampler.kernels.records import MOVES, Plan
@@ -27,6 +29,12 @@ PACKAGE = "lsbvar.sampler.kernels"
 @kernel
 def nothing(state, data, prior, work, rng):
     pass
+
+
+@kernel
+def coefficients(state, data, prior, work, rng):
+    draw_coefficients(state, data, prior, work, rng)
+    draw_base_measure(state, data, prior, work, rng)
 
 
 class Case(NamedTuple):
@@ -47,46 +55,68 @@ CASES = {
             "* band.stiffness[j, t, o]",
             "* (band.stiffness[j, t, o] + band.pull[j, t, o] + band.pull[t, j, o])",
         ),
+        options=(("persistent", True),),
     ),
     "noise with a wrong degrees of freedom": Case(
         "noise.draw_noise", Plan(), ("noise", "+ data.transitions", "+ data.transitions + 3")
     ),
-    "stick scales without their Jacobian": Case(
+    "stick scales with a prior on the wrong scale": Case(
         "sticks.draw_sticks",
         Plan(),
-        ("stick_scales", "twice, product = log_v,", "twice, product = 1.5 * log_v,"),
+        ("stick_scales", "twice, product = log_v,", "twice, product = 0.0,"),
         options=(("learn_scales", True),),
     ),
     "births without the determinant of V0": Case(
         "births.open_clusters",
         Plan(births=2),
         ("births", "work.vector, -work.log_determinants[1]", "work.vector, 0.0"),
+        then=coefficients,
         counted="birth",
     ),
     "exchange without the odds of choosing it": Case(
         "exchange.exchange_strata",
         Plan(exchanges=8),
         ("exchange", " + math.log(choices / choices_back)", ""),
+        then=coefficients,
         counted="exchange",
-        options=(("components", 6),),
+        options=(("components", 8), ("stick_mean", 1.0)),
     ),
     "relabelling without the odds of choosing it": Case(
         "relabelling.relabel_components",
         Plan(relabellings=8),
         ("relabelling", "math.log(choices / choices_back)", "0.0"),
         counted="relabelling",
-        options=(("components", 6),),
+        options=(("components", 8), ("stick_mean", 1.0)),
     ),
     "permutation without the prior of a negated stick": Case(
         "permutations.permute_components",
         Plan(permutations=20),
         ("permutations", "alpha[j] = -state.alpha", "alpha[j] = state.alpha"),
-        then=draw_allocations,
         counted="permutation",
+    ),
+    "permutation that leaves the labels as they were": Case(
+        "permutations.permute_components",
+        Plan(permutations=20),
+        ("permutations", "choose_components(state, data, work, J, start, rng)", "pass"),
+        options=(("components", 16), ("stick_mean", -2.2)),
+    ),
+    "split without the choice among empty components": Case(
+        "split_merge.split_or_merge",
+        Plan(splits=8),
+        ("split_merge", "log_ratio -= math.log(vacant)", "log_ratio += math.log(vacant)"),
+        then=coefficients,
+        counted="split",
+        options=(("components", 8), ("stick_mean", -1.0)),
+    ),
+    "allocation whose bound on the later components is too low": Case(
+        "allocation.draw_allocations",
+        Plan(),
+        ("allocation", "mass + bound * work.factor[head, o]", "mass"),
+        options=(("components", 40), ("stick_mean", -2.5), ("subjects", 2)),
     ),
     "trajectory that forgets the subjects beyond it": Case(
         "hamiltonian.follow_trajectory",
-        Plan(trajectories=1.0, leapfrogs=3),
+        Plan(trajectories=1.0, duration=0.8),
         ("hamiltonian", "log_mixture(work, J), beyond)", "log_mixture(work, J), 0)"),
         then=draw_allocations,
         counted="trajectory",
@@ -94,7 +124,7 @@ CASES = {
     ),
     "swap whose way back is not its way out": Case(
         "hamiltonian.follow_trajectory",
-        Plan(trajectories=1.0, swaps=1.0, leapfrogs=3),
+        Plan(trajectories=1.0, swaps=1.0, duration=0.8),
         ("hamiltonian", "steps, first, False)", "steps, -1, False)"),
         then=draw_allocations,
         counted="swap",
@@ -131,7 +161,7 @@ def _check(case, module):
         step(state, data, prior, work, rng)
         then(state, data, prior, work, rng)
 
-    return check_compiled(toy(**dict(case.options)), case.plan, extra)
+    return check_compiled(toy(**dict(case.options)), case.plan, extra, length=80)
 
 
 @pytest.mark.xdist_group("moves")  # they share compiled code

@@ -19,6 +19,7 @@ def toy(
     missing=0.3,
     learn_scales=False,
     stick_mean=-0.3,
+    persistent=False,
     seed=0,
 ):
     """Late entry, unequal lengths, and gaps of every kind. The responses are mere placeholders."""
@@ -54,6 +55,8 @@ def toy(
         alpha_centre=np.array([0.0, 0.0, 0.3]) * learn_scales,
         dp_mass=float(np.exp(-stick_mean)),
     )
+    if persistent:
+        prior = prior._replace(phi_mean=0.8 * np.eye(k).ravel(), V_scale=prior.V_scale / 50)
     components = 1 if model == "parametric" else components
     return Problem(model, sweep, components, series, prior, series.missing())
 

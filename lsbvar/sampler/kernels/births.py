@@ -31,7 +31,7 @@ from lsbvar.sampler.kernels.machine.packs import (
     total,
     where,
 )
-from lsbvar.sampler.kernels.metropolis import uniform_below
+from lsbvar.sampler.kernels.metropolis import count_proposal, uniform_below
 from lsbvar.sampler.kernels.records import (
     BIRTH,
     Data,
@@ -56,9 +56,8 @@ def open_clusters(state: State, data: Data, prior: Prior, work: Work, rng: Gener
         for i in range(start, min(start + WIDTH, data.subjects)):
             work.counts[state.labels[i]] -= 1
             h = _choose(i - start, _log_marginal(i, state, data, work), data, work, rng)
-            state.tally[BIRTH, 0] += 1
+            count_proposal(BIRTH, work.counts[h] == 0, state)
             if work.counts[h] == 0:
-                state.tally[BIRTH, 1] += 1
                 draw_gaussian(work.blocks[0], size, size, state.atoms[h], rng)
                 set_tables(work.exact, state, data, work, h + 1)
                 _load_log_weights(data, work, start)

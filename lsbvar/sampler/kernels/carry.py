@@ -67,13 +67,13 @@ def carry_sticks(
     sort_subjects(work.old_labels, data, sticks)
     for h in range(low, high + 1):
         if not sticks.fitted[h]:
-            _fit_stick(old[h], h, state, data, prior, work)
+            fit_stick(old[h], h, state, data, prior, work)
             sticks.fitted[h] = 1
         log_ratio -= _log_weight(state.alpha[h], old[h], h, state, data, prior, work)
     sort_subjects(state.labels, data, sticks)
     for h in range(low, high + 1):
         source, carried = low + high - h if crossed else h, sticks.carried[h]
-        _fit_stick(new[h], h, state, data, prior, work)
+        fit_stick(new[h], h, state, data, prior, work)
         for j in range(m):
             carried[j] = 0.0
             for t in range(j, m):
@@ -100,7 +100,7 @@ def copy_labels(source: ndarray, target: ndarray) -> None:
 
 
 @kernel
-def _fit_stick(out: ndarray, h: int, state: State, data: Data, prior: Prior, work: Work) -> None:
+def fit_stick(out: ndarray, h: int, state: State, data: Data, prior: Prior, work: Work) -> None:
     """out = [U | mode], by Newton's method from 0."""
     sticks, m, mode, step = work.sticks, data.m, work.sticks.point[0], work.vector
     for j in range(m):

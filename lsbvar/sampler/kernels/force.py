@@ -52,7 +52,7 @@ def set_force(state: State, data: Data, prior: Prior, work: Work, first: int, bl
     clear(path.slope_sums, k, data.p)
     for start in range(0, data.subjects, TILE):
         stop = min(start + TILE, data.subjects)
-        fill_tables(rough, data, J, start, stop)
+        fill_tables(rough, data, J, J, start, stop)
         set_scores(data, work, start, stop, first, blend)
         project(path.atom_sums, rough.loglik, rough.statistics, J, features, start, stop)
         project(path.stick_sums, rough.logit, rough.w, sticks, data.m, start, stop)

@@ -47,6 +47,7 @@ from lsbvar.sampler.kernels.statistics import sum_clusters
 from lsbvar.sampler.kernels.tables import load_pack, log_mixture, set_tables
 from lsbvar.sampler.kernels.workspace import Work
 
+_MOST_STEPS = 50  # in half a plain trajectory
 _SWAPPED = 4  # the first of the two sticks is one of this many
 
 
@@ -59,7 +60,7 @@ def follow_trajectory(state: State, data: Data, prior: Prior, work: Work, rng: G
         return
     swaps = sticks > 1 and rng.random() < plan.swaps
     first = uniform_below(min(_SWAPPED, sticks - 1), rng) if swaps else -1
-    steps = plan.leapfrogs * 3 // 2 if swaps else plan.leapfrogs
+    steps = int(min(plan.duration / state.step[0] + 1, _MOST_STEPS) * (1.5 if swaps else 1.0))
     step = state.step[0] * (0.5 + rng.random()) * (0.8 if swaps else 1.0)
 
     _fix_outsiders(state, data, prior, work)

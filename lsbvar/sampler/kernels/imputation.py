@@ -14,7 +14,7 @@ from __future__ import annotations
 from numpy import ndarray
 from numpy.random import Generator
 
-from lsbvar.sampler.kernels.machine.decorators import inlined, kernel
+from lsbvar.sampler.kernels.machine.decorators import inlined, kernel, unrolled
 from lsbvar.sampler.kernels.machine.elementary import log
 from lsbvar.sampler.kernels.machine.packs import (
     WIDTH,
@@ -55,9 +55,9 @@ def set_level(state: State, data: Data, work: Work, start: int) -> None:
 
 
 @inlined
-def _set_dynamics(data: Data, work: Work, start: int) -> None:
+def _set_dynamics(data: Data, work: Work, start: int, k: int) -> None:
     """Each subject's Φ from its `band.atom`, and Φ's products with Σ⁻¹."""
-    band, k, o = work.band, data.k, span(0)
+    band, o = work.band, span(0)
     width = len(data.modifiers)
     for j in range(k):
         for column in range(k):
@@ -82,23 +82,23 @@ def _set_dynamics(data: Data, work: Work, start: int) -> None:
 
 
 @inlined
-def _load_visits(state: State, data: Data, band: Band, slot: int) -> None:
+def _load_visits(state: State, data: Data, band: Band, slot: int, k: int) -> None:
     gaps, o = data.gaps, span(0)
     before, s, after = span(slot - WIDTH), span(slot), span(slot + WIDTH)
-    for j in range(data.k):
+    for j in range(k):
         band.near[0, j, o] = gaps.before[j, s] + gaps.linked[s] * state.y[j, before]
         band.near[1, j, o] = state.y[j, s]
         band.near[2, j, o] = gaps.after[j, s] + gaps.linked[after] * state.y[j, after]
 
 
 @inlined
-def _set_errors(state: State, data: Data, band: Band, start: int, slot: int) -> None:
+def _set_errors(state: State, data: Data, band: Band, start: int, slot: int, k: int) -> None:
     """ε of the steps into and out of the visit, or 0 where there is no such step."""
     gaps, near, o, s = data.gaps, band.near, span(0), span(slot)
-    for j in range(data.k):
+    for j in range(k):
         level = band.level[j, o] + data.pilot_level[j, span(start)]
         into, out = near[1, j, o] - level, near[2, j, o] - level
-        for t in range(data.k):
+        for t in range(k):
             into -= band.phi[j, t, o] * near[0, t, o]
             out -= band.phi[j, t, o] * near[1, t, o]
         for t in range(data.p):
@@ -115,17 +115,29 @@ def eliminate_gaps(state: State, data: Data, work: Work, start: int) -> Pack:
     Returns what integrating the gaps out adds to the log-likelihood of the completed series, but
     for a constant: ½ r'Q⁻¹r − ½ log |Q|, and the log prior of a first visit's missing entries.
     """
-    gaps, band, precision, k = data.gaps, work.band, work.noise_precision, data.k
+    if data.k == 2:
+        return _eliminate_two(state, data, work, start)
+    return _eliminate(state, data, work, start, data.k)
+
+
+@unrolled
+def _eliminate_two(state: State, data: Data, work: Work, start: int) -> Pack:
+    return _eliminate(state, data, work, start, 2)
+
+
+@inlined
+def _eliminate(state: State, data: Data, work: Work, start: int, k: int) -> Pack:
+    gaps, band, precision = data.gaps, work.band, work.noise_precision
     lower, coupling, shift = band.lower, band.coupling, band.shift
     o, subjects = span(0), span(start)
     first, last = gaps.first[start // WIDTH], gaps.first[start // WIDTH + 1]
-    _set_dynamics(data, work, start)
+    _set_dynamics(data, work, start, k)
     squares, log_scale, scale = repeat(0.0, lower), repeat(0.0, lower), repeat(1.0, lower)
     factors = 0
     for slot in range(first, last, WIDTH):
         n, s = (slot - first) // WIDTH, span(slot)
-        _load_visits(state, data, band, slot)
-        _set_errors(state, data, band, start, slot)
+        _load_visits(state, data, band, slot, k)
+        _set_errors(state, data, band, start, slot, k)
         for j in range(k):
             missing = gaps.missing[j, s]
             r = repeat(0.0, lower)
@@ -180,12 +192,10 @@ def _substitute_back(state: State, data: Data, work: Work, start: int, rng: Gene
     """Add L⁻ᵀ(L⁻¹r + noise) to the missing entries."""
     gaps, band, k, o = data.gaps, work.band, data.k, span(0)
     first, last = gaps.first[start // WIDTH], gaps.first[start // WIDTH + 1]
+    for entry in range(gaps.first_noisy[start // WIDTH], gaps.first_noisy[start // WIDTH + 1]):
+        band.flat_shift[gaps.noisy[entry]] += rng.standard_normal()
     for slot in range(last - WIDTH, first - 1, -WIDTH):
         n = (slot - first) // WIDTH
-        for j in range(k):
-            for lane in range(WIDTH):
-                if gaps.missing[j, slot + lane]:
-                    band.shift[n, j, lane] += rng.standard_normal()
         for j in range(k - 1, -1, -1):
             value = band.shift[n, j, o]
             if slot + WIDTH < last:
@@ -203,15 +213,23 @@ def update_statistics(state: State, data: Data, work: Work, start: int) -> None:
     gaps, statistics, subjects = data.gaps, work.exact.statistics, span(start)
     for row in range(len(data.products)):
         statistics[pair(data, 0, 0) + row, subjects] = data.products[row, subjects]
-    if start >= gaps.packs * WIDTH:
-        return
-    for slot in range(gaps.first[start // WIDTH], gaps.first[start // WIDTH + 1], WIDTH):
+    pack = min(start // WIDTH, gaps.packs)
+    for slot in range(gaps.first[pack], gaps.first[min(pack + 1, gaps.packs)], WIDTH):
         s = span(slot)
-        _load_visits(state, data, work.band, slot)
+        _load_visits(state, data, work.band, slot, data.k)
         _add_step(data, work, start, 0, gaps.x_own, slot, gaps.has_own[s])
         # The step into an adjacent gap is that gap's own.
         alone = gaps.has_next[s] - gaps.linked[span(slot + WIDTH)]
         _add_step(data, work, start, 1, gaps.x_next, slot, alone)
+    _transpose(statistics[pair(data, 0, 0) :], work.by_subject, start)
+
+
+@unrolled
+def _transpose(by_pair: ndarray, by_subject: ndarray, start: int) -> None:
+    source, target = by_pair[:, start:], by_subject[start:]
+    for row in range(len(source)):
+        for lane in range(WIDTH):
+            target[lane, row] = source[row, lane]
 
 
 @kernel

@@ -99,7 +99,7 @@ def learn_mass(state: State, data: Data, work: Work) -> None:
     set_tables(rough, state, data, work, J)
     for start in range(0, data.subjects, TILE):
         stop = min(start + TILE, data.subjects)
-        fill_tables(rough, data, J, start, stop)
+        fill_tables(rough, data, J, J, start, stop)
         set_scores(data, work, start, stop, -1, 0.0)
         for h in range(min(J, data.components - 1)):
             for i in range(start, stop, WIDTH):

@@ -16,9 +16,14 @@ from lsbvar.sampler.kernels.records import (
 def accepts(log_ratio: float, move: int, state: State, rng: Generator) -> bool:
     """Whether to take the proposal, which is also counted. A ratio of NaN rejects."""
     accepted = -rng.standard_exponential() < log_ratio < math.inf
+    count_proposal(move, accepted, state)
+    return accepted
+
+
+@inlined
+def count_proposal(move: int, accepted: bool, state: State) -> None:
     state.tally[move, 0] += 1
     state.tally[move, 1] += accepted
-    return accepted
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Permute the leading sticks and atoms, with the allocations among them summed out.
 
 A subject's likelihood is T_1, where T_h = ν_h L_h + (1 − ν_h) T_h+1. One whose label lies beyond
-the leading J components keeps it: its L are 0 and its T_J+1 is 1. The allocation step must follow.
+the leading J components keeps it: its L are 0 and its T_J+1 is 1. The others are redrawn after.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 from numpy import ndarray
 from numpy.random import Generator
 
+from lsbvar.sampler.kernels.allocation import choose_components
 from lsbvar.sampler.kernels.logistic import log_stick_prior
 from lsbvar.sampler.kernels.machine.algebra import (
     copy,
@@ -32,7 +33,7 @@ from lsbvar.sampler.kernels.records import (
     Prior,
     State,
 )
-from lsbvar.sampler.kernels.tables import fill_tables, set_tables
+from lsbvar.sampler.kernels.tables import fill_tables, load_pack, set_tables
 from lsbvar.sampler.kernels.workspace import PERMUTED, Work
 
 _STICK, _NEGATED, _ATOM = range(3)  # an order says what stands at each position
@@ -59,6 +60,10 @@ def permute_components(state: State, data: Data, prior: Prior, work: Work, rng: 
     for h in range(J):
         for j in range(data.m if order[_NEGATED, h] else 0):
             state.alpha[h, j] *= -1
+    set_tables(work.exact, state, data, work, J)
+    for start in range(0, data.subjects, WIDTH):
+        load_pack(data, work, J, start)
+        choose_components(state, data, work, J, start, rng)
 
 
 @inlined
@@ -69,7 +74,7 @@ def _tabulate(state: State, data: Data, work: Work, J: int) -> None:
         for lane in range(WIDTH):
             work.chosen[lane] = start + lane < data.subjects and state.labels[start + lane] < J
         s, inside = span(start), work.chosen[o]
-        fill_tables(tables, data, J, start, start + WIDTH)
+        fill_tables(tables, data, J, J, start, start + WIDTH)
         peak = tables.loglik[0, o]
         for h in range(1, J):
             peak = maximum(tables.loglik[h, o], peak)

@@ -12,8 +12,8 @@ from numpy import ndarray
 from lsbvar.sampler.kernels.machine.records import Record
 
 # Moves whose proposals and acceptances `State.tally` counts.
-MOVES = ("permutation", "relabelling", "exchange", "trajectory", "swap", "birth")
-PERMUTATION, RELABELLING, EXCHANGE, TRAJECTORY, SWAP, BIRTH = range(len(MOVES))
+MOVES = ("permutation", "relabelling", "exchange", "trajectory", "swap", "birth", "split")
+PERMUTATION, RELABELLING, EXCHANGE, TRAJECTORY, SWAP, BIRTH, SPLIT = range(len(MOVES))
 
 
 class Gaps(Record):
@@ -35,6 +35,8 @@ class Gaps(Record):
     x_next: ndarray  # (p, slots)
     first_mean: ndarray  # (k, subjects) the prior of a first visit's missing entries,
     first_precision: ndarray  # (k, k, subjects) given its observed ones; 0 elsewhere
+    noisy: ndarray  # where each missing entry lies in the flattened `Band.shift`, pack by pack,
+    first_noisy: ndarray  # and where each pack starts in that list
     cells: ndarray  # where each entry of `Problem.missing` lies in the flattened `State.y`
 
 
@@ -98,12 +100,13 @@ class Plan(Record):
     """How much of each optional move a sweep makes. All zero is the plain Gibbs sweep."""
 
     births: int = 0  # packs of subjects
+    splits: int = 0  # or merges
     exchanges: int = 0
     relabellings: int = 0
     permutations: int = 0
     trajectories: float = 0.0  # the chance of one
     swaps: float = 0.0  # the share of trajectories that swap two sticks
-    leapfrogs: int = 0  # steps in each half of a plain trajectory
+    duration: float = 0.0  # of half a plain trajectory, in posterior standard deviations
     gap_components: int = 0  # leading components that are weighed with the gaps integrated out
 
 

@@ -42,28 +42,27 @@ def count_members(state: State, data: Data, work: Work) -> int:
 @kernel
 def sum_clusters(state: State, data: Data, work: Work) -> None:
     """moments[h] = ∑ (g, e) (g, e, u)' over cluster h, and moments[H] the same over everybody."""
-    statistics, moments, H = work.exact.statistics, work.moments, data.components
-    rows = data.d + data.k
+    moments, sums, H = work.moments, work.by_cluster, data.components
+    rows, pairs, first = data.d + data.k, len(data.products), pair(data, 0, 0)
     one, width = rows + data.p, moments.shape[2]
-    count_members(state, data, work)
+    clear(sums, count_members(state, data, work) + 1, pairs)
     for h in range(H + 1):
         if h == H or work.counts[h]:
             clear(moments[h], rows, width)
-    for b in range(one):
-        for a in range(min(b + 1, rows)):
-            products = statistics[pair(data, b, a)]
-            for i in range(data.subjects):
-                moments[state.labels[i], a, b] += products[i]
-    for start in range(0, data.q, WIDTH):
-        for i in range(data.subjects):
-            h, z = state.labels[i], data.z_by_subject[i, span(start)]
+    totals = pair(data, one, 0) - first
+    for i in range(data.subjects):
+        h = state.labels[i]
+        for start in range(0, pairs, WIDTH):
+            sums[h, span(start)] += work.by_subject[i, span(start)]
+        for start in range(0, data.q, WIDTH):
+            z = data.z_by_subject[i, span(start)]
             for a in range(rows):
-                moments[h, a, span(one + start)] += statistics[pair(data, one, a), i] * z
+                moments[h, a, span(one + start)] += work.by_subject[i, totals + a] * z
     for h in range(H):
         if work.counts[h]:
             for a in range(rows):
-                for b in range(a):
-                    moments[h, a, b] = moments[h, b, a]
+                for b in range(one):
+                    moments[h, a, b] = sums[h, pair(data, max(a, b), min(a, b)) - first]
             for a in range(rows):
                 for start in range(0, width, WIDTH):
                     moments[H, a, span(start)] += moments[h, a, span(start)]

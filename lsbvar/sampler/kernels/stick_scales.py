@@ -24,6 +24,7 @@ from lsbvar.sampler.kernels.machine.packs import (
     WIDTH,
     span,
 )
+from lsbvar.sampler.kernels.metropolis import uniform_below
 from lsbvar.sampler.kernels.records import (
     Data,
     Prior,
@@ -32,6 +33,7 @@ from lsbvar.sampler.kernels.records import (
 from lsbvar.sampler.kernels.workspace import Work
 
 _SLICE_WIDTH = 3.0  # on the scale of log v
+_SLICE_STEPS = 4  # far from the mode, as at a large cohort's start, the slice reaches overflow
 
 
 @kernel
@@ -103,10 +105,12 @@ def _slice(v: float, spread: float, evidence: ndarray, informed: int, rng: Gener
         raise NumericalError("the scale of a membership covariate is not finite")
     low = now - _SLICE_WIDTH * rng.random()
     high = low + _SLICE_WIDTH
-    while _log_density(low, spread, evidence, informed) > level:
-        low -= _SLICE_WIDTH
-    while _log_density(high, spread, evidence, informed) > level:
-        high += _SLICE_WIDTH
+    down = uniform_below(_SLICE_STEPS, rng)
+    up = _SLICE_STEPS - 1 - down
+    while down and _log_density(low, spread, evidence, informed) > level:
+        low, down = low - _SLICE_WIDTH, down - 1
+    while up and _log_density(high, spread, evidence, informed) > level:
+        high, up = high + _SLICE_WIDTH, up - 1
     while True:
         proposal = low + (high - low) * rng.random()
         if _log_density(proposal, spread, evidence, informed) >= level:

@@ -29,6 +29,7 @@ from lsbvar.sampler.kernels.records import (
     Trace,
 )
 from lsbvar.sampler.kernels.relabelling import relabel_components
+from lsbvar.sampler.kernels.split_merge import split_or_merge
 from lsbvar.sampler.kernels.sticks import draw_sticks
 from lsbvar.sampler.kernels.workspace import Work
 
@@ -44,6 +45,7 @@ def sweep(
     """
     if allocate:
         open_clusters(state, data, prior, work, rng)
+        split_or_merge(state, data, prior, work, rng)
         exchange_strata(state, data, prior, work, rng)
     draw_coefficients(state, data, prior, work, rng)
     draw_noise(state, data, prior, work, rng)

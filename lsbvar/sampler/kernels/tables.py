@@ -69,8 +69,8 @@ def set_tables(tables: Tables, state: State, data: Data, work: Work, count: int)
 
 
 @kernel
-def fill_tables(tables: Tables, data: Data, count: int, start: int, stop: int) -> None:
-    """Fill `loglik` and `logit` for the first `count` components and the subjects start:stop."""
+def fill_tables(tables: Tables, data: Data, count: int, sticks: int, start: int, stop: int) -> None:
+    """Fill the first `count` rows of `loglik` and `sticks` of `logit`, for subjects start:stop."""
     k, d, statistics = data.k, data.d, tables.statistics
     one = d + k + data.p
     combine(tables.level, tables.levels, tables.z, k, data.q, start, stop)
@@ -84,7 +84,7 @@ def fill_tables(tables: Tables, data: Data, count: int, start: int, stop: int) -
                     b += tables.slopes[j, t] * statistics[pair(data, d + t, a), s]
                 statistics[j * d + a, s] = b
     combine(tables.loglik, tables.terms, statistics, count, tables.terms.shape[1], start, stop)
-    sticks = min(count, data.components - 1)
+    sticks = min(sticks, data.components - 1)
     combine(tables.logit, tables.alpha, tables.w, sticks, data.m, start, stop)
 
 
@@ -130,5 +130,5 @@ def log_mixture(work: Work, count: int) -> Pack:
 @inlined
 def load_pack(data: Data, work: Work, count: int, start: int) -> None:
     """The likelihoods and weights of the pack of subjects at `start`."""
-    fill_tables(work.exact, data, count, start, start + WIDTH)
+    fill_tables(work.exact, data, count, count, start, start + WIDTH)
     break_sticks(data, work, count)

@@ -1,7 +1,7 @@
 """Scratch arrays, allocated once so that no kernel has to.
 
-Between steps only `exact.statistics` and the inverses of Σ and V0 mean anything, and they are
-functions of the state. So a run does not depend on where it is cut into blocks.
+Between sweeps only the subjects' statistics and the inverses of Σ and V0 mean anything, and they
+are functions of the state. So a run does not depend on where it is cut into blocks.
 """
 
 from __future__ import annotations
@@ -47,6 +47,7 @@ class Band(Record):
     lower: ndarray  # (depth, k, k) diagonal blocks of the Cholesky factor, their diagonal inverted
     coupling: ndarray  # (depth, k, k) the blocks below them
     shift: ndarray  # (depth, k)
+    flat_shift: ndarray  # the same memory
     variables: ndarray  # (g, e, x, 1) of one step
     design: ndarray  # (k, k + p + 1)
 
@@ -110,6 +111,8 @@ class Work(Record):
     base_root: ndarray  # U, with V0 = U'U
     log_determinants: ndarray  # of Σ and V0
     counts: ndarray  # (H,)
+    by_subject: ndarray  # (subjects, pairs) the products in `exact.statistics`, transposed
+    by_cluster: ndarray  # (H, pairs)
     moments: ndarray  # (H + 1, d + k, d + k + p + q): see statistics.py
     blocks: ndarray  # one system for each cluster's atom
     shared: ndarray  # the system of (φ00, vec G)
@@ -119,7 +122,9 @@ class Work(Record):
     scores: ndarray  # (H,)
     exponent: ndarray  # (H, WIDTH) w_h = exp(exponent) × factor
     factor: ndarray
+    uniforms: ndarray  # (WIDTH,)
     chosen: ndarray  # (WIDTH,)
+    sides: ndarray  # (subjects,) see split_merge.py
     old_labels: ndarray
     mixture: ndarray  # (3, PERMUTED + 1, subjects) ν, 1 − ν and L: see permutations.py
     orders: ndarray  # (2, 3, PERMUTED)
@@ -151,6 +156,8 @@ def allocate_work(data: Data, plan: Plan) -> Work:
         base_root=zeros(size, padded(size)),
         log_determinants=zeros(2),
         counts=_integers(H),
+        by_subject=zeros(lanes, padded(len(data.products))),
+        by_cluster=zeros(H, padded(len(data.products))),
         moments=zeros(H + 1, d + k, padded(d + k + data.p + padded(data.q))),
         blocks=zeros(H, size, padded(size + shared + 1) + WIDTH),
         shared=zeros(shared + 1, padded(shared + 1)),
@@ -160,7 +167,9 @@ def allocate_work(data: Data, plan: Plan) -> Work:
         scores=zeros(padded(H)),
         exponent=zeros(H, WIDTH),
         factor=zeros(H, WIDTH),
+        uniforms=zeros(WIDTH),
         chosen=zeros(WIDTH),
+        sides=_integers(data.subjects),
         old_labels=_integers(data.subjects),
         mixture=zeros(3, PERMUTED + 1, lanes if plan.permutations else 0),
         orders=_integers(2, 3, PERMUTED),
@@ -198,6 +207,7 @@ def _tables(data: Data, components: int, lanes: int, dtype: type) -> Tables:
 def _band(data: Data) -> Band:
     k = data.k
     depth = int(np.diff(data.gaps.first).max(initial=0)) // WIDTH
+    shift = zeros(depth, k, WIDTH)
     return Band(
         atom=zeros(k * data.d, WIDTH),
         phi=zeros(k, k, WIDTH),
@@ -208,7 +218,8 @@ def _band(data: Data) -> Band:
         errors=zeros(2, k, WIDTH),
         lower=zeros(depth, k, k, WIDTH),
         coupling=zeros(depth, k, k, WIDTH),
-        shift=zeros(depth, k, WIDTH),
+        shift=shift,
+        flat_shift=shift.reshape(-1),
         variables=zeros(data.d + k + data.p + 1, WIDTH),
         design=zeros(k, k + data.p + 1, WIDTH),
     )

@@ -25,7 +25,8 @@ _INTERNAL: dict[str, Any] = {
 class _CompactLower(lowering.Lower):
     def setup_function(self, fndesc: Any) -> None:
         super().setup_function(fndesc)
-        self.function.attributes.add("noinline")
+        if not self.flags.forceinline:
+            self.function.attributes.add("noinline")
         self.function.attributes.add("optsize")
 
 
@@ -67,7 +68,14 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a few lines into each kernel that uses them."""
-    return _for_any_constant(numba.njit(forceinline=True, **_INTERNAL)(function))
+    return _for_any_constant(
+        numba.njit(pipeline_class=_Pipeline, forceinline=True, **_INTERNAL)(function)
+    )
+
+
+def unrolled(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that hands constant sizes to inlined code, whose loops then unroll."""
+    return numba.njit(forceinline=False, **_INTERNAL)(function)
 
 
 def entry_point(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,84 @@
+"""Simulation-based calibration of the whole full sweep, with missing values.
+
+    python -m benchmarks.calibration
+
+Each replicate draws parameters from the prior and responses from the model, then runs a chain from
+one of the usual starts. The rank of each true value among the draws should be uniform.
+"""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.cohorts import print_table
+from lsbvar import sampler
+from lsbvar.sampler import compiled, plans
+from lsbvar.sampler.draws import as_block
+from tests.sampler import toys
+
+DRAWS, THIN, WARMUP, BINS = 49, 12, 200, 10
+
+
+def quantities(block: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    labels, draws = block["allocation"].astype(int), np.arange(len(block["Phi"]))
+    own = block["Phi"][draws[:, None], labels]
+    return {
+        "B₁₁": block["B"][:, 0, 0],
+        "Γ₂₂": block["Gamma"][:, 1, 1],
+        "Σ₁₁": block["Sigma"][:, 0, 0],
+        "Σ₁₂": block["Sigma"][:, 0, 1],
+        "one subject's Φ₁₁": own[:, 0, 0, 0],
+        "the mean of Φ₂₁": own[:, :, 1, 0].mean(axis=1),
+        "φ00": block["phi_mean"][:, 0, 1],
+        "number of clusters": block["n_clusters"],
+        "pairs together": (labels[:, :, None] == labels[:, None]).mean(axis=(1, 2)),
+        "mean label": labels.mean(axis=1),
+        "first stick's slope": block["alpha"][:, 0, 2],
+        "a stick scale": block["alpha_scale"][:, 1],
+        "a missing response": block["imputed"][:, 0],
+    }
+
+
+def ranks(replicate: int) -> dict[str, int]:
+    rng = np.random.default_rng(replicate)
+    shape = {"components": 20, "subjects": 40, "stick_mean": -1.5, "learn_scales": True}
+    problem = toys.toy(sweep="full", missing=0.2, seed=replicate, **shape)
+    truth = toys.draw_prior(problem, 1, rng)
+    y = toys.draw_responses(problem, truth, rng)
+    truth.imputed = y[:, *problem.missing.T]
+    problem = toys.observing(problem, y[0])
+    state = sampler.start(problem, replicate, replicate % 4)
+    block = sampler.advance(problem, state, WARMUP + DRAWS * THIN, warmup=WARMUP, thin=THIN)[1]
+    true, found = quantities(as_block(truth, np.empty(0), problem)), {}
+    for name, draws in quantities(block).items():
+        ties = np.sum(draws == true[name])
+        found[name] = int(np.sum(draws < true[name]) + rng.integers(ties + 1))
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=500)
+    replicates = parser.parse_args().replicates
+    sampler.compile_kernels()
+
+    def every_move(*arguments: object) -> object:
+        return dataclasses.replace(plans.plan_for(*arguments), splits=1, trajectories=1.0)
+
+    with mock.patch.object(compiled, "plan_for", every_move), ThreadPoolExecutor(2) as pool:
+        found = list(pool.map(ranks, range(replicates)))
+    rows = []
+    for name in found[0]:
+        counts = np.bincount([one[name] * BINS // (DRAWS + 1) for one in found], minlength=BINS)
+        rows.append([name, " ".join(map(str, counts)), f"{stats.chisquare(counts).pvalue:.2f}"])
+    print_table(["quantity", "ranks, by tenth", "χ² p-value"], rows)
+
+
+if __name__ == "__main__":
+    main()
