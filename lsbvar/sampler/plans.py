@@ -9,6 +9,7 @@ from lsbvar.sampler.kernels.workspace import leading_components
 
 _MAX_TRAJECTORY_COEFFICIENTS = 400  # each trajectory inverts a matrix of this size
 _MAX_BIRTH_ENTRIES = 16  # each subject that is offered a birth factors a matrix of this size
+_FEW_SUBJECTS = 250  # with more, moves that refit sticks cost more and are accepted less
 _WIDE = 100.0  # the default prior has a width of about 4
 
 
@@ -18,14 +19,15 @@ def plan_for(sweep: str, data: Data, prior: Prior) -> Plan:
     coefficients = data.k * (leading_components(data) * data.d + data.p + data.q)
     wide = _width(data, prior) > _WIDE
     trajectories = 0.3 if wide else 1.0
+    refits = 2 if data.subjects <= _FEW_SUBJECTS else 1
     return Plan(
         births=8 if data.k * data.d <= _MAX_BIRTH_ENTRIES else 1,
         splits=4 if wide else 0,
-        exchanges=2,
-        relabellings=2,
+        exchanges=refits,
+        relabellings=refits,
         permutations=20,
         trajectories=trajectories if coefficients <= _MAX_TRAJECTORY_COEFFICIENTS else 0.0,
-        swaps=0.7,
+        swaps=0.3,
         duration=8.0,
         gap_components=8,
     )

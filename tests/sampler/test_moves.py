@@ -112,7 +112,7 @@ CASES = {
         "allocation.draw_allocations",
         Plan(),
         ("allocation", "mass + bound * work.factor[head, o]", "mass"),
-        options=(("components", 40), ("stick_mean", -2.5), ("subjects", 2)),
+        options=(("components", 40), ("stick_mean", -2.5), ("subjects", 3)),
     ),
     "trajectory that forgets the subjects beyond it": Case(
         "hamiltonian.follow_trajectory",
@@ -122,17 +122,17 @@ CASES = {
         counted="trajectory",
         options=(("components", 10), ("stick_mean", -2.5)),
     ),
-    "swap whose way back is not its way out": Case(
+    "swap whose steps do not read the same backwards": Case(
         "hamiltonian.follow_trajectory",
         Plan(trajectories=1.0, swaps=1.0, duration=0.8),
-        ("hamiltonian", "steps, first, False)", "steps, -1, False)"),
+        ("hamiltonian", "step if 0 < n < steps else", "step if n < steps else"),
         then=draw_allocations,
         counted="swap",
     ),
-    "allocation over gaps without the determinant": Case(
+    "allocation over gaps that forgets how far they can move": Case(
         "gap_allocation.allocate_over_gaps",
         Plan(gap_components=3),
-        ("imputation", "0.5 * squares + log_scale + log(scale)", "0.5 * squares"),
+        ("imputation", "return 0.5 * squares + ", "return "),
         then=impute_responses,
         options=(("missing", 0.6),),
     ),
