@@ -79,7 +79,7 @@ def cached(dispatcher: Any, folder: Path) -> Any:
             return ""
 
     class Implementation(caching.CompileResultCacheImpl):
-        _locator_classes = (Locator,)
+        _locator_classes: Any = (Locator,)
 
     class Cache(caching.FunctionCache):
         _impl_class = Implementation

@@ -144,7 +144,7 @@ class ActorPool:
 
         failed_starts = 0
         while not self._closed:
-            actor = None
+            actor: Any = None
             try:
                 self._check_connected()
                 born = time.monotonic()

@@ -164,7 +164,7 @@ def _probe(address: str) -> None:
 @contextlib.contextmanager
 def _settings(variables: Mapping[str, str | None]) -> Iterator[None]:
     """Ray's environment variables for a while, where None unsets one."""
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
     def apply(values: Mapping[str, str | None]) -> None:
         for name, value in values.items():

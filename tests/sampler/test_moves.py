@@ -75,18 +75,18 @@ CASES = {
     ),
     "exchange without the odds of choosing it": Case(
         "exchange.exchange_strata",
-        Plan(exchanges=8),
+        Plan(exchanges=40),
         ("exchange", " + math.log(choices / choices_back)", ""),
         then=coefficients,
         counted="exchange",
-        options=(("components", 8), ("stick_mean", 1.0)),
+        options=(("components", 10), ("stick_mean", 0.0), ("subjects", 3)),
     ),
     "relabelling without the odds of choosing it": Case(
         "relabelling.relabel_components",
-        Plan(relabellings=8),
+        Plan(relabellings=40),
         ("relabelling", "math.log(choices / choices_back)", "0.0"),
         counted="relabelling",
-        options=(("components", 8), ("stick_mean", 1.0)),
+        options=(("components", 10), ("stick_mean", 0.0), ("subjects", 3)),
     ),
     "permutation without the prior of a negated stick": Case(
         "permutations.permute_components",
@@ -122,17 +122,17 @@ CASES = {
         counted="trajectory",
         options=(("components", 10), ("stick_mean", -2.5)),
     ),
-    "swap whose steps do not read the same backwards": Case(
+    "swap that is taken on trust": Case(
         "hamiltonian.follow_trajectory",
-        Plan(trajectories=1.0, swaps=1.0, duration=0.8),
-        ("hamiltonian", "step if 0 < n < steps else", "step if n < steps else"),
+        Plan(trajectories=1.0, swaps=1.0, duration=0.3),
+        ("hamiltonian", "accepts(log_ratio, SWAP", "accepts(0.0 if swaps else log_ratio, SWAP"),
         then=draw_allocations,
         counted="swap",
     ),
-    "allocation over gaps that forgets how far they can move": Case(
+    "allocation over gaps with a wrong Gaussian integral": Case(
         "gap_allocation.allocate_over_gaps",
         Plan(gap_components=3),
-        ("imputation", "return 0.5 * squares + ", "return "),
+        ("imputation", "return 0.5 * squares", "return 1.5 * squares"),
         then=impute_responses,
         options=(("missing", 0.6),),
     ),

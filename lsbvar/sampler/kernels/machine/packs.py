@@ -15,13 +15,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
 from numba.core.typing import signature
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 Pack = Any  # for annotations: packs exist in compiled code only
-Span = Any
+intrinsic: Any = extending.intrinsic  # whose first argument, the typing context, callers leave out
 
 _INT32 = ir.IntType(32)
 _FLOATS = (types.float32, types.float64)
@@ -33,7 +34,7 @@ def padded(length: int) -> int:
 
 
 class _PackType(types.Type):
-    def __init__(self, dtype: types.Type) -> None:
+    def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"pack({dtype})")
 
@@ -94,7 +95,7 @@ def _define(function: Any, emit: Callable[..., Any], compares: bool = False) -> 
     @lower_builtin(function, _PackType, types.Number)
     @lower_builtin(function, types.Number, _PackType)
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        kind = _common(*call.args)
+        kind: Any = _common(*call.args)
         pairs = zip(values, call.args, strict=True)
         return emit(builder, *(_as_pack(context, builder, v, given, kind) for v, given in pairs))
 
@@ -165,7 +166,7 @@ for _index in _INDEX_TYPES:
     lower_builtin(operator.setitem, types.Array, _index, types.Any)(_store)
 
 
-def _indexable(array: types.Type, index: types.Type) -> bool:
+def _indexable(array: Any, index: types.Type) -> bool:
     floats = isinstance(array, types.Array) and array.layout == "C" and array.dtype in _FLOATS
     return floats and array.ndim <= 4 and _index_type(index) == _INDEX_TYPES[array.ndim - 1]
 

@@ -107,7 +107,7 @@ def _unbox(kind: _RecordType, record: Any, c: Any) -> NativeValue:
 class _RecordAttributes(AttributeTemplate):
     key = _RecordType
 
-    def generic_resolve(self, kind: _RecordType, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: _RecordType, name: str) -> Any:  # type: ignore[override]
         return kind.field(name)[0]
 
 
