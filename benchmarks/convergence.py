@@ -24,11 +24,11 @@ HEADER = ["panel", "converged", "seconds", "sweeps a chain", "worst R-hat", "lea
 HEADER += ["seeds differ by", "clusters above 5%", "ARI"]
 
 
-def row(name: str, panel: lsbvar.Panel, prior: str, seeds: list[int]) -> list[str]:
+def row(name: str, panel: lsbvar.Panel, seeds: list[int], **options: object) -> list[str]:
     summaries, seconds, shares, agreement = [], [], [], []
     for seed in seeds:
         began = time.perf_counter()
-        fit = timed_fit(panel, prior=prior, seed=seed)[0]
+        fit = timed_fit(panel, seed=seed, **options)[0]
         summaries.append(fit.summary())
         seconds.append(time.perf_counter() - began)
         shares.append(together(fit.draws.labels)[np.triu_indices(len(panel.subjects), 1)])
@@ -53,9 +53,11 @@ def main() -> None:
     parser = cohorts.parser(__doc__)
     parser.add_argument("--prior", default="auto")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--max-sweeps", type=int)
     options = parser.parse_args()
+    given = {"prior": options.prior, "max_sweeps": options.max_sweeps}
     panels = ((name, cohorts.panel(name, options.data)) for name in options.panels)
-    cohorts.print_table(HEADER, (row(*pair, options.prior, options.seeds) for pair in panels))
+    cohorts.print_table(HEADER, (row(*pair, options.seeds, **given) for pair in panels))
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def plan_for(sweep: str, data: Data, prior: Prior) -> Plan:
     refits = 2 if data.subjects <= _FEW_SUBJECTS else 1
     return Plan(
         births=8 if data.k * data.d <= _MAX_BIRTH_ENTRIES else 1,
-        splits=4 if wide else 0,
+        splits=4 if wide else 2,
         exchanges=refits,
         relabellings=refits,
         permutations=20,
