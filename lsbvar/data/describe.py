@@ -13,10 +13,11 @@ def describe(panel: Panel) -> str:
     spanned = (visit >= panel.start[:, None]) & (visit < panel.stop[:, None])
     gaps = np.isnan(panel.y[spanned])
     attended = (~np.isnan(panel.y).all(axis=2)).sum(axis=1)
+    each = " to ".join(map(str, sorted({attended.min(), attended.max()})))
     shares = zip(panel.responses, gaps.mean(axis=0), strict=True)
     lines = [
         f"Read {count(len(panel.subjects), 'subject')} at {count(len(visit), 'scheduled visit')}: "
-        f"{attended.sum():,} observed visits, {attended.min()} to {attended.max()} a subject.",
+        f"{attended.sum():,} observed visits, {each} a subject.",
         f"Schedule ({_time_name(panel)}): {_times(panel)}",
         f"Responses: {', '.join(f'{name} ({share:.1%} missing)' for name, share in shares)}; "
         f"{gaps.mean():.1%} missing in all, up to each subject's last visit.",
