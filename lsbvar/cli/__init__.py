@@ -6,7 +6,9 @@ until a command runs, so that help comes at once.
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -28,6 +30,11 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:  # the process is ours
+        # Imports make millions of objects that last. Searching them for cycles, again and again
+        # and once more at exit, would take a fifth of a small fit's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         with _terminal_manners():
             status = _dispatch(words)
