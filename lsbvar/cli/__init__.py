@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:  # the process is ours
         # Imports make millions of objects that last. Searching them for cycles, again and again
-        # and once more at exit, would take a fifth of a small fit's time.
+        # and once more at exit, would take a tenth of a small fit's time.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     try:
