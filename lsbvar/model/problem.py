@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from lsbvar.checks import require_count
 from lsbvar.errors import InputError, LsbvarWarning, unknown
 from lsbvar.model.prior import Prior, as_covariance, as_vector
 from lsbvar.model.prior_defaults import auto_prior, paper_prior
@@ -98,18 +98,14 @@ def _check_model(panel: Panel, model: str, components: int) -> int:
     """The number of components that the model has."""
     if model not in MODELS:
         raise unknown("model", model, MODELS)
-    whole = isinstance(components, Integral) and not isinstance(components, bool)
-    if not whole or not 1 <= components <= MAX_COMPONENTS:
-        raise InputError(
-            f"components must be a whole number from 1 to {MAX_COMPONENTS}, not {components!r}."
-        )
+    components = require_count("components", components, most=MAX_COMPONENTS)
     entries = len(panel.responses) ** 2 * (len(panel.baseline) if model == "linear_ddp" else 1)
     if entries > MAX_ATOM_ENTRIES:
         raise InputError(
             f"Each cluster of {model} would have {entries:,} coefficients, and the limit is "
             f"{MAX_ATOM_ENTRIES:,}. Use fewer responses or fewer baseline covariates."
         )
-    return 1 if model == "parametric" else int(components)
+    return 1 if model == "parametric" else components
 
 
 def _degrees_of_freedom(name: str, value: float, size: int) -> float:

@@ -16,7 +16,7 @@ from lsbvar import jit
 from lsbvar.sampler.coordinates import Coordinates
 from lsbvar.sampler.draws import Arrays, Parameters, Schedule
 from lsbvar.sampler.kernels.machine.records import aligned_zeros
-from lsbvar.sampler.kernels.records import MOVES, Plan, State, Trace
+from lsbvar.sampler.kernels.records import MOVES, State, Trace
 from lsbvar.sampler.kernels.sweep import run_sweeps
 from lsbvar.sampler.kernels.workspace import allocate_work, leading_components
 from lsbvar.sampler.layout import Layout, lay_out
@@ -72,12 +72,12 @@ def start(problem: Problem, point: Parameters) -> Arrays:
 
 
 def advance(
-    problem: Problem, arrays: Arrays, schedule: Schedule, rng: Generator, plan: Plan | None = None
+    problem: Problem, arrays: Arrays, schedule: Schedule, rng: Generator
 ) -> tuple[Arrays, Parameters, np.ndarray]:
     """The new state, the kept draws in the data's units, and their pointwise log-likelihood."""
     layout = layout_of(problem)
     state = as_state(arrays)
-    work = allocate_work(layout.data, plan or plan_for(problem.sweep, layout.data, layout.prior))
+    work = allocate_work(layout.data, plan_for(problem.sweep, layout.data, layout.prior))
     trace = empty_trace(layout, state, schedule.kept)
     run(state, layout.data, layout.prior, work, rng, trace, *map(int, schedule))
     moved = {field.name: getattr(state, field.name) for field in dataclasses.fields(State)}
