@@ -77,9 +77,13 @@ def advance(
     """The new state, the kept draws in the data's units, and their pointwise log-likelihood."""
     layout = layout_of(problem)
     state = as_state(arrays)
-    work = allocate_work(layout.data, plan_for(problem.sweep, layout.data, layout.prior))
+    try:
+        work = layout.idle_work.pop()
+    except IndexError:
+        work = allocate_work(layout.data, plan_for(problem.sweep, layout.data, layout.prior))
     trace = empty_trace(layout, state, schedule.kept)
     run(state, layout.data, layout.prior, work, rng, trace, *map(int, schedule))
+    layout.idle_work.append(work)  # never that of a failed chain, which may hold NaN
     moved = {field.name: getattr(state, field.name) for field in dataclasses.fields(State)}
     return moved, *read_trace(problem, layout, trace)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from lsbvar.sampler.coordinates import Coordinates
 from lsbvar.sampler.kernels.machine.packs import WIDTH, padded
 from lsbvar.sampler.kernels.machine.records import aligned_zeros
 from lsbvar.sampler.kernels.records import Data, Gaps, Prior
+from lsbvar.sampler.kernels.workspace import Work
 from lsbvar.sampler.problem import Problem, Series
 
 
@@ -20,6 +21,8 @@ class Layout:
     prior: Prior
     order: np.ndarray  # the subject that stands at each position
     observed: np.ndarray  # `State.y` with zeros in its gaps
+    # Workspaces for any chain's next block. On a large cohort a new one costs a tenth of a block.
+    idle_work: list[Work] = field(default_factory=list)
 
 
 def lay_out(problem: Problem, coordinates: Coordinates) -> Layout:

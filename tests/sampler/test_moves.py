@@ -51,9 +51,9 @@ CASES = {
         "imputation.impute_responses",
         Plan(),
         (
-            "imputation",
-            "* band.stiffness[j, t, o]",
-            "* (band.stiffness[j, t, o] + band.pull[j, t, o] + band.pull[t, j, o])",
+            "gaps",
+            "* stiffness[j, t, o]",
+            "* (stiffness[j, t, o] + pull[j, t, o] + pull[t, j, o])",
         ),
         options=(("persistent", True),),
     ),
@@ -132,7 +132,7 @@ CASES = {
     "allocation over gaps with a wrong Gaussian integral": Case(
         "gap_allocation.allocate_over_gaps",
         Plan(gap_components=3),
-        ("imputation", "return 0.5 * squares", "return 1.5 * squares"),
+        ("gaps", "twice += r * r * variance", "twice += 3 * r * r * variance"),
         then=impute_responses,
         options=(("missing", 0.6),),
     ),

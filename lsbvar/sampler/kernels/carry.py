@@ -25,7 +25,7 @@ from lsbvar.sampler.kernels.machine.algebra import (
     squared_column,
 )
 from lsbvar.sampler.kernels.machine.decorators import kernel
-from lsbvar.sampler.kernels.machine.elementary import exp, log
+from lsbvar.sampler.kernels.machine.elementary import exp, log, logistic
 from lsbvar.sampler.kernels.machine.packs import (
     WIDTH,
     absolute,
@@ -108,12 +108,9 @@ def fit_stick(out: ndarray, h: int, state: State, data: Data, prior: Prior, work
     for _ in range(_NEWTON_STEPS):
         set_logits(mode, h, data, sticks)
         for i in range(0, sticks.reached[h], WIDTH):
-            logit = sticks.logit[0, span(i)]
-            odds = exp(0 - absolute(logit))
-            likely = 1 / (1 + odds)
-            nu = where(logit < 0, odds * likely, likely)
+            nu, rest = logistic(sticks.logit[0, span(i)])
             sticks.residual[span(i)] = outcomes(h, i, sticks) - nu
-            sticks.logit[0, span(i)] = odds * likely * likely
+            sticks.logit[0, span(i)] = nu * rest
         weighted_system(out, h, data, sticks)
         for j in range(m):
             slope, curvature = stick_prior_slopes(mode[j], j, state, prior)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from numpy.random import Generator
 
 from lsbvar.sampler.kernels.allocation import choose_components
-from lsbvar.sampler.kernels.imputation import eliminate_gaps, set_level
+from lsbvar.sampler.kernels.gaps import eliminate_gaps, load_gaps, set_level
 from lsbvar.sampler.kernels.machine.decorators import kernel
 from lsbvar.sampler.kernels.machine.packs import (
     WIDTH,
@@ -41,7 +41,8 @@ def load_observed_pack(state: State, data: Data, work: Work, count: int, start: 
     load_pack(data, work, count, start)
     set_level(state, data, work, start)
     if start < data.gaps.packs * WIDTH:
+        first_visit = load_gaps(state, data, work, start)
         for h in range(count):
             for entry in range(data.k * data.d):
                 work.band.atom[entry, span(0)] = state.atoms[h, entry]
-            work.exact.loglik[h, span(0)] += eliminate_gaps(state, data, work, start)
+            work.exact.loglik[h, span(0)] += first_visit + eliminate_gaps(data, work, start)

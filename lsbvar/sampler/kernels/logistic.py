@@ -11,6 +11,7 @@ from lsbvar.sampler.kernels.machine.algebra import (
     project,
 )
 from lsbvar.sampler.kernels.machine.decorators import inlined, kernel
+from lsbvar.sampler.kernels.machine.memory import look_ahead
 from lsbvar.sampler.kernels.machine.packs import (
     WIDTH,
     Pack,
@@ -52,6 +53,7 @@ def sort_subjects(labels: ndarray, data: Data, sticks: Sticks) -> int:
 @kernel
 def set_logits(alpha: ndarray, h: int, data: Data, sticks: Sticks) -> None:
     for i in range(0, sticks.reached[h], WIDTH):
+        look_ahead(sticks.w, 0, data.m, i)
         logit = repeat(0.0, sticks.w)
         for j in range(data.m):
             logit += alpha[j] * sticks.w[j, span(i)]
@@ -73,6 +75,7 @@ def weighted_system(out: ndarray, h: int, data: Data, sticks: Sticks) -> None:
         stop = min(start + TILE, count)
         for i in range(start, stop, WIDTH):
             s, here, inside = span(i), span(i - start), positions(i) < count
+            look_ahead(sticks.w, 0, m, i)
             weight = where(inside, sticks.logit[0, s], 0)
             for j in range(m):
                 sticks.weighted[j, here] = weight * sticks.w[j, s]

@@ -12,19 +12,18 @@ from numpy.random import Generator
 from lsbvar.sampler.kernels.allocation import choose_components
 from lsbvar.sampler.kernels.logistic import log_stick_prior
 from lsbvar.sampler.kernels.machine.algebra import (
+    clear,
     copy,
     swap_rows,
 )
 from lsbvar.sampler.kernels.machine.decorators import inlined, kernel
-from lsbvar.sampler.kernels.machine.elementary import exp, log
+from lsbvar.sampler.kernels.machine.elementary import exp, log, logistic
+from lsbvar.sampler.kernels.machine.memory import known_shape, local_packs
 from lsbvar.sampler.kernels.machine.packs import (
     WIDTH,
-    absolute,
     maximum,
-    repeat,
     span,
     total,
-    where,
 )
 from lsbvar.sampler.kernels.metropolis import accepts
 from lsbvar.sampler.kernels.records import (
@@ -34,7 +33,7 @@ from lsbvar.sampler.kernels.records import (
     State,
 )
 from lsbvar.sampler.kernels.tables import fill_tables, load_pack, set_tables
-from lsbvar.sampler.kernels.workspace import PERMUTED, Work
+from lsbvar.sampler.kernels.workspace import PERMUTED, PROPOSED, Work
 
 _STICK, _NEGATED, _ATOM = range(3)  # an order says what stands at each position
 
@@ -45,16 +44,25 @@ def permute_components(state: State, data: Data, prior: Prior, work: Work, rng: 
     if work.plan.permutations == 0 or J < 2:
         return
     _tabulate(state, data, work, J)
-    order, proposal = work.orders[0], work.orders[1]
+    order, proposals = work.orders[0], work.orders[1:]
     for h in range(J):
         order[_STICK, h], order[_NEGATED, h], order[_ATOM, h] = h, 0, h
-    now = _log_posterior(order, state, data, prior, work, J)
-    for _ in range(work.plan.permutations):
-        copy(order, proposal, 3, J)
-        _propose(proposal, J, rng)
-        proposed = _log_posterior(proposal, state, data, prior, work, J)
-        if accepts(proposed - now, PERMUTATION, state, rng):
-            order, proposal, now = proposal, order, proposed
+    _weigh(work.orders, 1, state, data, prior, work, J)
+    now, left = work.order_weights[0], work.plan.permutations
+    while left:
+        # Most proposals fail, so several share one pass over the subjects. Those that follow an
+        # accepted one are dropped unseen, which leaves the plain Metropolis chain.
+        count = min(left, len(proposals))
+        for n in range(count):
+            copy(order, proposals[n], 3, J)
+            _propose(proposals[n], J, rng)
+        _weigh(proposals, count, state, data, prior, work, J)
+        for n in range(count):
+            left -= 1
+            if accepts(work.order_weights[n] - now, PERMUTATION, state, rng):
+                copy(proposals[n], order, 3, J)
+                now = work.order_weights[n]
+                break
     _rearrange(state.alpha, order[_STICK], J)
     _rearrange(state.atoms, order[_ATOM], J)
     for h in range(J):
@@ -68,24 +76,20 @@ def permute_components(state: State, data: Data, prior: Prior, work: Work, rng: 
 
 @inlined
 def _tabulate(state: State, data: Data, work: Work, J: int) -> None:
-    tables, mixture, o = work.exact, work.mixture, span(0)
+    tables, o = work.exact, span(0)
     set_tables(tables, state, data, work, J)
     for start in range(0, data.subjects, WIDTH):
         for lane in range(WIDTH):
             work.chosen[lane] = start + lane < data.subjects and state.labels[start + lane] < J
-        s, inside = span(start), work.chosen[o]
+        mixture, inside = work.mixture[start // WIDTH], work.chosen[o]
         fill_tables(tables, data, J, J, start, start + WIDTH)
         peak = tables.loglik[0, o]
         for h in range(1, J):
             peak = maximum(tables.loglik[h, o], peak)
         for h in range(J):
-            logit = tables.logit[h, o]
-            odds = exp(0 - absolute(logit))
-            likely = 1 / (1 + odds)
-            mixture[0, h, s] = where(logit < 0, odds * likely, likely)
-            mixture[1, h, s] = where(logit < 0, likely, odds * likely)
-            mixture[2, h, s] = inside * exp(tables.loglik[h, o] - peak)
-        mixture[2, J, s] = 1 - inside
+            mixture[0, h, o], mixture[1, h, o] = logistic(tables.logit[h, o])
+            mixture[2, h, o] = inside * exp(tables.loglik[h, o] - peak)
+        mixture[2, J, o] = 1 - inside
 
 
 @inlined
@@ -108,27 +112,30 @@ def _propose(order: ndarray, J: int, rng: Generator) -> None:
 
 
 @kernel
-def _log_posterior(
-    order: ndarray, state: State, data: Data, prior: Prior, work: Work, J: int
-) -> float:
-    mixture, alpha = work.mixture, work.sticks.point[0]
-    loglik = repeat(0.0, mixture)
-    for start in range(0, data.subjects, WIDTH):
-        s = span(start)
-        likelihood = mixture[2, J, s]
-        for h in range(J - 1, -1, -1):
-            stick, negated = order[_STICK, h], order[_NEGATED, h]
-            own = mixture[negated, stick, s] * mixture[2, order[_ATOM, h], s]
-            likelihood = own + mixture[1 - negated, stick, s] * likelihood
-        loglik += log(likelihood)
-    value = total(loglik)
-    for h in range(J):
-        if order[_NEGATED, h]:
-            for j in range(data.m):
-                alpha[j] = -state.alpha[order[_STICK, h], j]
-            value += log_stick_prior(alpha, state, prior)
-            value -= log_stick_prior(state.alpha[order[_STICK, h]], state, prior)
-    return value
+def _weigh(
+    orders: ndarray, count: int, state: State, data: Data, prior: Prior, work: Work, J: int
+) -> None:
+    """Fill `work.order_weights` with the log posterior of the first `count` orders."""
+    loglik, alpha, o = local_packs(1, PROPOSED)[0], work.sticks.point[0], span(0)
+    mixture = known_shape(work.mixture, 3, PERMUTED + 1)
+    clear(loglik, count, WIDTH)
+    for pack in range(len(mixture)):
+        for n in range(count):
+            likelihood = mixture[pack, 2, J, o]
+            for h in range(J - 1, -1, -1):
+                stick, negated = orders[n, _STICK, h], orders[n, _NEGATED, h]
+                own = mixture[pack, negated, stick, o] * mixture[pack, 2, orders[n, _ATOM, h], o]
+                likelihood = own + mixture[pack, 1 - negated, stick, o] * likelihood
+            loglik[n, o] += log(likelihood)
+    for n in range(count):
+        value = total(loglik[n, o])
+        for h in range(J):
+            if orders[n, _NEGATED, h]:
+                for j in range(data.m):
+                    alpha[j] = -state.alpha[orders[n, _STICK, h], j]
+                value += log_stick_prior(alpha, state, prior)
+                value -= log_stick_prior(state.alpha[orders[n, _STICK, h]], state, prior)
+        work.order_weights[n] = value
 
 
 @kernel

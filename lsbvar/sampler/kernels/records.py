@@ -35,7 +35,7 @@ class Gaps(Record):
     x_next: ndarray  # (p, slots)
     first_mean: ndarray  # (k, subjects) the prior of a first visit's missing entries,
     first_precision: ndarray  # (k, k, subjects) given its observed ones; 0 elsewhere
-    noisy: ndarray  # where each missing entry lies in the flattened `Band.shift`, pack by pack,
+    noisy: ndarray  # where each missing entry lies in `Band.noise`, pack by pack,
     first_noisy: ndarray  # and where each pack starts in that list
     cells: ndarray  # where each entry of `Problem.missing` lies in the flattened `State.y`
 

@@ -17,6 +17,7 @@ from lsbvar.sampler.kernels.machine.algebra import (
 )
 from lsbvar.sampler.kernels.machine.decorators import inlined, kernel
 from lsbvar.sampler.kernels.machine.elementary import exp, log
+from lsbvar.sampler.kernels.machine.memory import look_ahead
 from lsbvar.sampler.kernels.machine.packs import (
     WIDTH,
     Pack,
@@ -76,6 +77,9 @@ def fill_tables(tables: Tables, data: Data, count: int, sticks: int, start: int,
     combine(tables.level, tables.levels, tables.z, k, data.q, start, stop)
     for i in range(start, stop, WIDTH):
         s = span(i)
+        look_ahead(statistics, 0, k * d, i)
+        for a in range(d, one + 1):
+            look_ahead(statistics, pair(data, a, 0), pair(data, a, d), i)
         for j in range(k):
             level = tables.level[j, span(i - start)]
             for a in range(d):

@@ -17,6 +17,8 @@ from lsbvar.sampler.kernels.records import Data, Plan
 TILE = 13 * WIDTH  # subjects worked on together; an odd number of packs spreads over the cache
 LEADING = 8  # components that a Hamiltonian trajectory moves
 PERMUTED = 12  # components that may be permuted
+PROPOSED = 4  # permutations that are weighed together
+VISIT_TERMS = 7  # vectors that gaps.py keeps for each incomplete visit
 
 
 class Tables(Record):
@@ -35,19 +37,16 @@ class Tables(Record):
 
 
 class Band(Record):
-    """One pack of subjects' gaps: see imputation.py. The last axis is the pack."""
+    """One pack of subjects' gaps: see gaps.py. The last axis is the pack."""
 
     atom: ndarray
-    phi: ndarray
-    pull: ndarray  # Σ⁻¹ Φ
-    stiffness: ndarray  # Φ' Σ⁻¹ Φ
     level: ndarray
     near: ndarray  # (3, k) the visit before, the visit itself, the visit after
-    errors: ndarray  # (2, k) of the steps into and out of the visit
-    lower: ndarray  # (depth, k, k) diagonal blocks of the Cholesky factor, their diagonal inverted
-    coupling: ndarray  # (depth, k, k) the blocks below them
+    terms: ndarray  # (depth, VISIT_TERMS + k, k)
+    lower: ndarray  # (depth, k, k) the diagonal blocks of L, with D⁻¹ on their diagonal
+    coupling: ndarray  # (depth, k, k) the blocks beside them
     shift: ndarray  # (depth, k)
-    flat_shift: ndarray  # the same memory
+    noise: ndarray  # like `shift`, but flat; 0 between uses
     variables: ndarray  # (g, e, x, 1) of one step
     design: ndarray  # (k, k + p + 1)
 
@@ -126,8 +125,9 @@ class Work(Record):
     chosen: ndarray  # (WIDTH,)
     sides: ndarray  # (subjects,) see split_merge.py
     old_labels: ndarray
-    mixture: ndarray  # (3, PERMUTED + 1, subjects) ν, 1 − ν and L: see permutations.py
-    orders: ndarray  # (2, 3, PERMUTED)
+    mixture: ndarray  # (packs, 3, PERMUTED + 1, WIDTH) ν, 1 − ν and L: see permutations.py
+    orders: ndarray  # (1 + PROPOSED, 3, PERMUTED)
+    order_weights: ndarray
     band: Band
     sticks: Sticks
     trajectory: Trajectory
@@ -171,8 +171,9 @@ def allocate_work(data: Data, plan: Plan) -> Work:
         chosen=zeros(WIDTH),
         sides=_integers(data.subjects),
         old_labels=_integers(data.subjects),
-        mixture=zeros(3, PERMUTED + 1, lanes if plan.permutations else 0),
-        orders=_integers(2, 3, PERMUTED),
+        mixture=zeros(lanes // WIDTH if plan.permutations else 0, 3, PERMUTED + 1, WIDTH),
+        orders=_integers(1 + PROPOSED, 3, PERMUTED),
+        order_weights=zeros(PROPOSED),
         band=_band(data),
         sticks=_sticks(data),
         trajectory=_trajectory(data, leading),
@@ -207,19 +208,15 @@ def _tables(data: Data, components: int, lanes: int, dtype: type) -> Tables:
 def _band(data: Data) -> Band:
     k = data.k
     depth = int(np.diff(data.gaps.first).max(initial=0)) // WIDTH
-    shift = zeros(depth, k, WIDTH)
     return Band(
         atom=zeros(k * data.d, WIDTH),
-        phi=zeros(k, k, WIDTH),
-        pull=zeros(k, k, WIDTH),
-        stiffness=zeros(k, k, WIDTH),
         level=zeros(k, WIDTH),
         near=zeros(3, k, WIDTH),
-        errors=zeros(2, k, WIDTH),
+        terms=zeros(depth, VISIT_TERMS + k, k, WIDTH),
         lower=zeros(depth, k, k, WIDTH),
         coupling=zeros(depth, k, k, WIDTH),
-        shift=shift,
-        flat_shift=shift.reshape(-1),
+        shift=zeros(depth, k, WIDTH),
+        noise=zeros(depth * k * WIDTH),
         variables=zeros(data.d + k + data.p + 1, WIDTH),
         design=zeros(k, k + data.p + 1, WIDTH),
     )

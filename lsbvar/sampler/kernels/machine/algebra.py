@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from lsbvar.errors import NumericalError
 from lsbvar.sampler.kernels.machine.decorators import kernel
+from lsbvar.sampler.kernels.machine.memory import look_ahead
 from lsbvar.sampler.kernels.machine.packs import WIDTH, positions, repeat, span, total, where
 
 
@@ -136,6 +137,7 @@ def combine(
     """out[:count, : stop − start] = weights[:count, :terms] @ rows[:terms, start:stop]."""
     for i in range(start, stop, WIDTH):
         s, here = span(i), span(i - start)
+        look_ahead(rows, 0, terms, i)
         for h in range(0, count, 4):
             # Four rows share each load. Past the end, the last row is simply done again.
             h1, h2, h3 = min(h + 1, count - 1), min(h + 2, count - 1), min(h + 3, count - 1)

@@ -1,4 +1,4 @@
-"""exp and log of a pack. numba would call the C library once for each lane."""
+"""Functions of a pack. numba would call the C library once for each lane."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 from lsbvar.sampler.kernels.machine.decorators import inlined
 from lsbvar.sampler.kernels.machine.packs import (
     Pack,
+    absolute,
     exponent_as_low_bits,
     low_bits_as_exponent,
     maximum,
@@ -58,3 +59,11 @@ def log(x: Pack) -> Pack:
     even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
     odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
     return n * _LOG_2 + s * (even + s2 * odd)
+
+
+@inlined
+def logistic(x: Pack) -> tuple[Pack, Pack]:
+    """ν = 1 / (1 + e^−x) and 1 − ν, each to full precision however small it is."""
+    odds = exp(0 - absolute(x))
+    likely = 1 / (1 + odds)
+    return where(x < 0, odds * likely, likely), where(x < 0, likely, odds * likely)
