@@ -7,6 +7,7 @@ import os
 import time
 from pathlib import Path
 
+from lsbvar.checks import require_count
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError
 from lsbvar.execution import options, run
@@ -72,14 +73,14 @@ def fit(
     if not isinstance(panel, Panel):
         raise InputError(f"fit takes what lsbvar.read_panel returns, not a {type(panel).__name__}.")
     model, sweep = options.choice("model", model, MODELS), options.choice("sweep", sweep, SWEEPS)
-    components = options.whole("components", components, 1, MAX_COMPONENTS)
-    chains = options.whole("chains", chains, 1, options.MOST_CHAINS)
-    seed = options.whole("seed", seed, 0, 2**63 - 1)
+    components = require_count("components", components, most=MAX_COMPONENTS)
+    chains = require_count("chains", chains, most=options.MOST_CHAINS)
+    seed = require_count("seed", seed, least=0)
     length = {
-        "warmup": options.optional_whole("warmup", warmup, 0),
-        "draws": options.optional_whole("draws", draws, 1),
-        "thin": options.optional_whole("thin", thin, 1),
-        "max_sweeps": options.optional_whole("max_sweeps", max_sweeps, 1),
+        "warmup": options.optional_length("warmup", warmup, least=0),
+        "draws": options.optional_length("draws", draws),
+        "thin": options.optional_length("thin", thin),
+        "max_sweeps": options.optional_length("max_sweeps", max_sweeps),
     }
     schedule = Schedule.plan(chains, **length)
     prior = options.as_prior(prior)
@@ -121,7 +122,8 @@ def fit(
                         folders.vacate(folder, overwrite, needed)
                     writer = Writer.create(empty, attrs, folder)
                     run.record_config(writer, runner, address)
-                run.sample(problem, writer, [Chain(j) for j in range(chains)], pool, display, began)
+                unstarted = [Chain(j) for j in range(chains)]
+                run.sample(problem, writer, unstarted, pool, display, began, report)
             return run.finish(writer, report, display)
         except KeyboardInterrupt:
             raise run.interruption(writer) from None
@@ -152,8 +154,8 @@ def resume(
     The other keywords are those of `fit`. Nothing is needed but the folder.
     """
     began = time.monotonic()
-    draws = options.optional_whole("draws", draws, 1)
-    max_sweeps = options.optional_whole("max_sweeps", max_sweeps, 1)
+    draws = options.optional_length("draws", draws)
+    max_sweeps = options.optional_length("max_sweeps", max_sweeps)
     check_runner(runner, address)
     folder = folders.find_run(path)
     display = Progress(progress, folder.name)
@@ -181,7 +183,7 @@ def resume(
                     folders.remove_results(folder)
                     writer.commit(**changes)
                     run.record_config(writer, runner, address)
-                run.sample(problem, writer, chains, pool, display, began)
+                run.sample(problem, writer, chains, pool, display, began, report)
             return run.finish(writer, report, display)
         except KeyboardInterrupt:
             raise run.interruption(writer) from None

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import operator
+from numbers import Real
 from typing import Any
 
 from lsbvar.errors import InputError
 
+LARGEST = 2**63 - 1
 
-def require_count(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
-    """`value` as an int, if it is a whole number from `least` to `most`."""
-    try:
-        count = None if isinstance(value, bool) else operator.index(value)
-    except TypeError:
-        count = None
-    if count is None or count < least or (most is not None and count > most):
-        span = f"of {least} or more" if most is None else f"from {least} to {most:,}"
+
+def require_count(name: str, value: Any, *, least: int = 1, most: int = LARGEST) -> int:
+    """`value` as an int, if it is a whole number from `least` to `most`. 2e5 is one."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most and value == int(value)):
+        unbounded = most == LARGEST and not (is_number and value > most)
+        span = f"of {least} or more" if unbounded else f"from {least} to {most:,}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
-    return count
+    return int(value)

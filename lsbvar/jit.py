@@ -19,6 +19,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -83,6 +84,12 @@ def cached(dispatcher: Any, folder: Path) -> Any:
 
     class Cache(caching.FunctionCache):
         _impl_class = Implementation
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            # numba would first import all that it can compile, which takes longer than the loading.
+            rtsys.initialize(context)
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(signature, context)
 
     if hasattr(dispatcher, "py_func"):  # a plain function under NUMBA_DISABLE_JIT
         dispatcher._cache = Cache(dispatcher.py_func)

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lsbvar.checks import require_count
 from lsbvar.data import checks, design
 from lsbvar.data.build import code_cohort, gather, in_levels, never_known, plan
 from lsbvar.data.formats import read_table
@@ -104,8 +104,7 @@ def code_rows(panel: Panel, covariates: pd.DataFrame) -> tuple[np.ndarray, np.nd
 
 
 def future(panel: Panel, horizon: int, table: Source | None) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(horizon, bool) or not isinstance(horizon, Integral) or horizon < 0:
-        raise InputError(f"The horizon must be a whole number of visits, not {horizon!r}.")
+    horizon = require_count("horizon", horizon, least=0)
     visit = panel.stop[:, None] + np.arange(horizon)
     if panel.times.dtype == object:
         later = [f"{panel.times[-1]} + {step}" for step in range(1, horizon + 1)]
@@ -122,7 +121,7 @@ def future(panel: Panel, horizon: int, table: Source | None) -> tuple[np.ndarray
         step = planned[:, 1].astype(np.int64) - panel.stop[subject]
         ahead = (step >= 0) & (step < horizon)
         x[subject[ahead], step[ahead]] = planned[ahead, 2:]
-    lacking = np.isnan(x).any(axis=2)
+    lacking = np.asarray(np.isnan(x).any(axis=2))
     if lacking.any():
         at, step = np.argwhere(lacking)[0]
         when = times[at, step] if times.dtype == object else number(times[at, step])

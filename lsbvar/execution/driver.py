@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,9 +70,14 @@ class Driver:
         self._clock_zero = began - writer.attrs["seconds"]
         self._waiting: list[dict[str, np.ndarray]] = []
         self._commit_due = 0.0
+        self._chores: list[Callable[[], None]] = []
 
-    def run(self, pool: Pool) -> bool | None:
-        """Returns whether the chains converged, or None if the run's length was fixed."""
+    def run(self, pool: Pool, chores: Sequence[Callable[[], None]] = ()) -> bool | None:
+        """Returns whether the chains converged, or None if the run's length was fixed.
+
+        Each of `chores` is done once, if the driver finds itself waiting.
+        """
+        self._chores = list(chores)
         attrs = self._writer.attrs
         draw_bytes = 8 * len(self._problem.missing)
         draw_bytes += 3 * layout.expected_bytes(self._writer.nodes, 1) // len(self._chains)
@@ -124,6 +129,8 @@ class Driver:
             self._progress.update(pipeline.reached, goal, self._schedule, pool.status())
             if (finished := pipeline.take(POLL_SECONDS)) is not None:
                 return finished
+            if self._chores:
+                self._chores.pop()()
         # Keep what is finished, but go past no check: it has to be made when the run resumes.
         goal = self._schedule.next_stop(self._sweeps)
         deadline = time.monotonic() + GRACE_SECONDS

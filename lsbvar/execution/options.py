@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-import numbers
 import platform
 from importlib import metadata
 from typing import Any
 
 import lsbvar
+from lsbvar.checks import require_count
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, unknown
 from lsbvar.model.prior import Prior
@@ -18,17 +18,8 @@ MOST_CHAINS = 1024
 MOST_SWEEPS = 10**12
 
 
-def whole(name: str, value: Any, least: int, most: int = MOST_SWEEPS) -> int:
-    """`value` as an int. 2e5 is one, since that is how a large count gets typed."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and least <= value <= most and value == int(value)):
-        bounds = f"at least {least}" if most == MOST_SWEEPS else f"from {least} to {most:,}"
-        raise InputError(f"{name} must be a whole number, {bounds}, not {value!r}.")
-    return int(value)
-
-
-def optional_whole(name: str, value: Any, least: int) -> int | None:
-    return None if value is None else whole(name, value, least)
+def optional_length(name: str, value: Any, least: int = 1) -> int | None:
+    return None if value is None else require_count(name, value, least=least, most=MOST_SWEEPS)
 
 
 def flag(name: str, value: Any) -> bool:

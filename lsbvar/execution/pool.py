@@ -103,7 +103,7 @@ def thread_pool() -> Iterator[ThreadPool]:
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """A threaded BLAS sums in another order, and would compete with the chains for the CPUs."""
-    import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, and only loaded ones are limited)
+    import numpy  # noqa: F401  (only a BLAS that is loaded can be limited)
     from threadpoolctl import threadpool_limits
 
     return _blas.use(lambda: threadpool_limits(1))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import importlib
 import json
 import warnings
 from collections.abc import Sequence
@@ -66,14 +68,16 @@ def sample(
     pool: Pool,
     progress: Progress,
     began: float,
+    report: bool,
 ) -> None:
     from lsbvar import sampler
 
     if writer.attrs["sweep"] != "reference" and pool.compiles_here and not sampler.is_compiled():
         progress.say("Compiling the sampler. This happens once, and takes about a minute.")
         sampler.compile_kernels()
+    chores = [_import_report] if report and writer.folder else []
     with progress.bars(len(chains)):
-        converged = Driver(problem, writer, chains, progress, began).run(pool)
+        converged = Driver(problem, writer, chains, progress, began).run(pool, chores)
     if converged is False:
         sweeps = writer.attrs["sweeps"]
         more = f"{resume_command(writer.folder)} sampler." if writer.folder else ""
@@ -83,6 +87,11 @@ def sample(
             LsbvarWarning,
             stacklevel=3,
         )
+
+
+def _import_report() -> None:
+    with contextlib.suppress(Exception):  # `finish` meets it again, and says so
+        importlib.import_module("lsbvar.report.results")
 
 
 def result(writer: Writer) -> Fit:

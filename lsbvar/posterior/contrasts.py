@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -31,7 +32,7 @@ def cluster_tests(panel: Panel, assignment: np.ndarray, min_size: int) -> pd.Dat
 
     Only observed values are used. Where a cluster has none, the statistic is NaN.
     """
-    require_count("min_size", min_size)
+    min_size = require_count("min_size", min_size)
     sizes = np.bincount(assignment)
     members = {int(j) + 1: assignment == j for j in np.flatnonzero(sizes >= min_size)}
     rows = []
@@ -63,7 +64,7 @@ def _variables(panel: Panel) -> Iterator[tuple[str, str, object, np.ndarray]]:
             yield "numeric", str(name), None, column.to_numpy(dtype=float)
 
 
-# Every report has these tables, and importing scipy.stats would be much of a small fit's time.
+# Every report has these tables, and importing SciPy would be much of a small fit's time.
 def _smirnov(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     """`scipy.stats.ks_2samp`, for sorted samples."""
     n, m = len(one), len(other)
@@ -93,12 +94,20 @@ def _chance_of_gap(n: int, m: int, gap: int, chance: np.ndarray) -> float:
 
 def _pearson(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     """`scipy.stats.chi2_contingency`, with no continuity correction."""
-    from scipy.special import chdtrc
-
     levels = np.union1d(one, other)  # a level that neither cluster has is no part of the table
     if len(levels) == 1:
         return 0.0, 1.0
     counts = np.array([(sample[:, None] == levels).sum(axis=0) for sample in (one, other)])
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     statistic = float(((counts - expected) ** 2 / expected).sum())
-    return statistic, float(chdtrc(len(levels) - 1, statistic))
+    return statistic, _chi_squared_tail(statistic, len(levels) - 1)
+
+
+def _chi_squared_tail(statistic: float, df: int) -> float:
+    """Q(df/2, y), by Q(a + 1, y) = Q(a, y) + yᵃ e⁻ʸ / a!, from Q(0, y) = 0 or Q(½, y) = erfc √y."""
+    if (y := statistic / 2) == 0:
+        return 1.0
+    terms = (
+        math.exp(a * math.log(y) - y - math.lgamma(a + 1)) for a in np.arange(df % 2, df, 2) / 2
+    )
+    return min(df % 2 * math.erfc(math.sqrt(y)) + sum(terms), 1.0)

@@ -228,14 +228,29 @@ def _components(
     """Blocks of subjects with their components (S, n), sized for `per_draw` more numbers each."""
     S, H = draws.atoms.shape[:2]
     for rows, block in inputs.blocks(who.known, S * (per_draw + H * (who.own is None))):
-        if who.own is None:
-            probability, _ = inputs.weigh(draws, block, who.ids[rows])
-            cumulative = np.cumsum(probability, axis=2, out=probability)
-            point = (1.0 - rng.random((len(block.y), S)).T) * cumulative[..., -1]
-            component = (cumulative >= point[..., None]).argmax(axis=2)
-        else:
+        if who.own is not None:
             component = who.own[:, rows]
+        else:
+            point = 1.0 - rng.random((len(block.y), S)).T
+            if block.y.size:
+                probability, _ = inputs.weigh(draws, block, who.ids[rows])
+                cumulative = np.cumsum(probability, axis=2, out=probability)
+                component = (cumulative >= (point * cumulative[..., -1])[..., None]).argmax(axis=2)
+            else:
+                component = _break_sticks(draws.alpha, block.w, point)
         yield rows, block, inputs.plain(component, np.int64)
+
+
+def _break_sticks(alpha: np.ndarray, w: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """The component whose weight holds each point of (S, n). Few points need the later sticks."""
+    component, left = np.zeros(point.shape, np.int64), np.ones(point.shape)
+    going = np.arange(len(point))
+    for h in range(alpha.shape[1]):
+        left[going] /= 1 + np.exp(np.minimum(alpha[going, h] @ w.T, 700.0))
+        beyond = 1 - left[going] < point[going]
+        component[going] += beyond
+        going = going[beyond.any(axis=1)]
+    return component
 
 
 def _with_visits(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.checks import require_count
-from lsbvar.posterior.draws import evenly
+from lsbvar.posterior.draws import evenly, spans
 from lsbvar.posterior.effects import with_intervals
 from lsbvar.posterior.partition import Clustering
 
@@ -25,7 +25,7 @@ def membership(clustering: Clustering, points: int | None) -> pd.DataFrame:
     Only `lsb` lets the weights depend on covariates: for the other models the table is empty.
     """
     if points is not None:
-        require_count("points", points, least=2, most=MAX_POINTS)
+        points = require_count("points", points, least=2, most=MAX_POINTS)
     draws = clustering.draws
     settings = _settings(clustering, points) if draws.model == "lsb" else []
     rows = pd.DataFrame(
@@ -44,16 +44,19 @@ def membership(clustering: Clustering, points: int | None) -> pd.DataFrame:
     chosen = evenly(draws.count, np.clip(MAX_WEIGHTS // len(share), MIN_DRAWS, MAX_DRAWS))
     alpha = draws.flat("alpha")[chosen] if draws.components > 1 else np.empty((len(chosen), 0))
     values = np.zeros((len(chosen), len(settings), len(clustering.names)))
-    for s, shares in enumerate(clustering.shares(chosen)):
-        left = share.copy()
+    for where in spans(len(chosen), max(len(share), draws.components * len(clustering.names))):
+        shares, own = clustering.shares(chosen[where]), values[where]
         # Components past the last one that a cluster claims all count as "other".
-        for h in range(np.flatnonzero(shares[:, -1] < 1)[-1] + 1):
-            taken = left.copy()
+        reach = draws.components - (shares[:, ::-1, -1] < 1).argmax(axis=1)
+        left = np.tile(share, (len(shares), 1))
+        for h in range(reach.max()):
+            going = np.flatnonzero(reach > h)
+            taken = left[going]
             if h < alpha.shape[1]:
-                taken /= 1 + np.exp(np.minimum(-alpha[s, h] @ design, 700.0))
-            left -= taken
-            values[s] += np.outer(np.add.reduceat(taken, starts), shares[h])
-        values[s, :, -1] += np.add.reduceat(left, starts)
+                taken /= 1 + np.exp(np.minimum(-alpha[where][going, h] @ design, 700.0))
+            left[going] -= taken
+            own[going] += np.add.reduceat(taken, starts, 1)[:, :, None] * shares[going, h, None]
+        own[:, :, -1] += np.add.reduceat(left, starts, 1)
     return with_intervals(rows, np.clip(values, 0.0, 1.0))
 
 

@@ -95,9 +95,14 @@ class Clustering:
         """
         match = self.match[chosen]
         held = np.take_along_axis(self.table[chosen], match[:, None], axis=1)
-        claims = held * (self.grouping.cluster[chosen][:, :, None] == match[:, None])
-        total = claims.sum(axis=2, keepdims=True)
-        return np.concatenate([claims / np.maximum(total, 1), total == 0], axis=2)
+        cluster = self.grouping.cluster[chosen]
+        draw, component = np.nonzero(cluster >= 0)
+        claims = held[draw, 0] * (cluster[draw, component, None] == match[draw])
+        total = claims.sum(axis=1, keepdims=True)
+        shares = np.zeros((*cluster.shape, len(self.sizes) + 1))
+        shares[:, :, -1] = 1.0
+        shares[draw, component] = np.hstack([claims / np.maximum(total, 1), total == 0])
+        return shares
 
     @cached_property
     def probabilities(self) -> np.ndarray:

@@ -137,18 +137,13 @@ class _Candidate:
     def _merge_best_pair(self) -> bool:
         used = np.flatnonzero(self.sizes)
         cells = self.table[:, :, used].reshape(-1, len(used))
-        f, least, pair = self.costs, -self.tolerance, None
-        for a in range(len(used) - 1):
-            rows = cells[cells[:, a] > 0]
-            one, others = rows[:, a : a + 1], rows[:, a + 1 :]
-            shared = (f[one + others] - f[one] - f[others]).sum(axis=0) / len(self.table)
-            n, m = self.sizes[used[a]], self.sizes[used[a + 1 :]]
-            change = f[n + m] - f[n] - f[m] - 2 * shared
-            if change.min() < least:
-                least, pair = change.min(), (used[a], used[a + 1 + change.argmin()])
-        if pair is not None:
-            self.move(np.flatnonzero(self.assignment == pair[1]), int(pair[0]))
-        return pair is not None
+        shared = _merging_costs(np.ascontiguousarray(cells), self.costs) / len(self.table)
+        change = _merging_costs(self.sizes[None, used].astype(np.int32), self.costs) - 2 * shared
+        if change.min() >= -self.tolerance:
+            return False
+        kept, joined = used[list(divmod(change.argmin(), len(used)))]
+        self.move(np.flatnonzero(self.assignment == joined), int(kept))
+        return True
 
     def rebuild_clusters(self) -> None:
         """Empty each cluster and place its subjects afresh, keeping the result if it is better."""
@@ -166,6 +161,20 @@ class _Candidate:
                 self.table, self.sizes, self.assignment = before
         if improved:
             self.settle()
+
+
+@compiled
+def _merging_costs(cells: np.ndarray, f: np.ndarray) -> np.ndarray:
+    """For columns a < b, the sum over rows of f(n_a + n_b) − f(n_a) − f(n_b)."""
+    rows, clusters = cells.shape
+    costs = np.zeros((clusters, clusters))
+    for row in range(rows):
+        for a in range(clusters):
+            n = cells[row, a]
+            if n > 0:
+                for b in range(a + 1, clusters):
+                    costs[a, b] += f[n + cells[row, b]] - f[n] - f[cells[row, b]]
+    return costs
 
 
 @compiled

@@ -5,6 +5,8 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from zarr.abc.buffer import Buffer
@@ -12,6 +14,8 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore, MemoryStore
 
 from lsbvar.store.folder import PARTIAL, sync_folder, write_atomically
+
+DISK_THREADS = 8  # the time goes in waiting for the disk
 
 
 class DiskFiles(LocalStore):
@@ -30,10 +34,15 @@ class DiskFiles(LocalStore):
         write_atomically(path, content)
         self._changed.update(self.root / parent for parent in Path(key).parents)
 
+    def put_all(self, contents: Mapping[str, bytes]) -> None:
+        with ThreadPoolExecutor(DISK_THREADS) as threads:
+            list(threads.map(self.put, contents, contents.values()))
+
     def settle(self) -> None:
         """Make the names of the files written so far as durable as their contents."""
-        while self._changed:
-            sync_folder(self._changed.pop())
+        changed, self._changed = self._changed, set()
+        with ThreadPoolExecutor(DISK_THREADS) as threads:
+            list(threads.map(sync_folder, changed))
 
     def names(self, prefix: str = "") -> list[str]:
         found = (path for path in (self.root / prefix).rglob("*") if path.is_file())
@@ -60,6 +69,10 @@ class MemoryFiles(MemoryStore):
 
     def put(self, key: str, content: bytes) -> None:
         self.contents[key] = default_buffer_prototype().buffer.from_bytes(content)
+
+    def put_all(self, contents: Mapping[str, bytes]) -> None:
+        for key, content in contents.items():
+            self.put(key, content)
 
     def settle(self) -> None:
         """Nothing outlives the process."""

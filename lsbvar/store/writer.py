@@ -10,7 +10,6 @@ from __future__ import annotations
 import copy
 import json
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -44,9 +43,7 @@ class Writer:
         if folder is None:
             return cls(empty, root, None)
         draft = DiskFiles(folder / (STORE + PARTIAL))
-        with ThreadPoolExecutor(8) as threads:  # the time goes in waiting for the disk
-            contents = (content.to_bytes() for content in empty.contents.values())
-            list(threads.map(draft.put, empty.contents, contents))
+        draft.put_all({key: content.to_bytes() for key, content in empty.contents.items()})
         draft.settle()
         draft.root.rename(folder / STORE)
         sync_folder(folder)
@@ -129,8 +126,7 @@ class Writer:
 
     def _tidy(self) -> None:
         # For readers that ignore consolidated metadata: they lag a commit, and never lead it.
-        for path in sorted(self._changed):
-            self.files.put(f"{path}/{ROOT}", _encode(self.nodes[path]))
+        self.files.put_all({f"{path}/{ROOT}": _encode(self.nodes[path]) for path in self._changed})
         for key in self._superseded:
             self.files.remove(key)
         self._changed.clear()

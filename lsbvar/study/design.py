@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from lsbvar.checks import require_count
+from lsbvar.checks import LARGEST, require_count
 from lsbvar.errors import unknown
 from lsbvar.model.prior import Prior
 from lsbvar.model.problem import MAX_COMPONENTS, SWEEPS
@@ -60,11 +60,11 @@ class Settings:
         limits = {
             "subjects": (15, 100_000),
             "components": (1, MAX_COMPONENTS),
-            "chains": (1, None),
-            "warmup": (0, None),
-            "draws": (1, None),
-            "thin": (1, None),
-            "seed": (0, None),
+            "chains": (1, LARGEST),
+            "warmup": (0, LARGEST),
+            "draws": (1, LARGEST),
+            "thin": (1, LARGEST),
+            "seed": (0, LARGEST),
         }
         for name, (least, most) in limits.items():
             count = require_count(name, getattr(self, name), least=least, most=most)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
+from lsbvar.checks import require_count
 from lsbvar.report.figures import inputs, labels, marks, ticks
 from lsbvar.report.figures.grid import Grid, nothing
 from lsbvar.report.figures.groups import Clusters, cluster_groups
@@ -142,7 +143,7 @@ def similarity(fit: Fit, *, most: int = 500) -> Plot:
     table = fit.cluster_table()
     member = table["cluster"].to_numpy()
     order = np.lexsort((-table["probability"].to_numpy(), member))
-    count = min(len(order), inputs.at_least_one("most", most))
+    count = min(len(order), require_count("most", most))
     order = order[np.linspace(0, len(order) - 1, count).round().astype(int)]
     matrix = fit.similarity(subjects=fit.panel.subjects[order]).values
 

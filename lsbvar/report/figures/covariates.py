@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib import colormaps
 
+from lsbvar.checks import require_count
 from lsbvar.data.panel import Panel
 from lsbvar.report.figures import inputs, marks
 from lsbvar.report.figures.grid import PAGE, Grid, nothing
@@ -99,7 +100,7 @@ def response_by_covariate(
     if not names:
         return nothing("There are no baseline covariates.")
     y = panel.y[:, :, panel.responses.index(name)]
-    shown = np.flatnonzero(np.isfinite(y).any(axis=0))[: inputs.at_least_one("visits", visits)]
+    shown = np.flatnonzero(np.isfinite(y).any(axis=0))[: require_count("visits", visits)]
 
     grid = Grid(len(names), len(shown), height=1.15)
     for row, covariate in enumerate(names):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from lsbvar.checks import require_count
 from lsbvar.data.panel import Panel, Source
 from lsbvar.errors import InputError
 from lsbvar.report.figures import inputs, marks, ticks
@@ -148,7 +149,7 @@ def _first_visits(panel: Panel, given: int | None) -> Panel:
     visits = np.arange(len(panel.times))
     observed = np.isfinite(panel.y).any(axis=2)
     entry = observed.argmax(axis=1)
-    count = (panel.stop - entry + 1) // 2 if given is None else inputs.at_least_one("given", given)
+    count = (panel.stop - entry + 1) // 2 if given is None else require_count("given", given)
     kept = observed & (visits < (entry + count)[:, None])
     stop = len(visits) - kept[:, ::-1].argmax(axis=1)
     # All subjects are run on equally far. Steps past the schedule are never drawn.

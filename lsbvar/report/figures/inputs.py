@@ -147,12 +147,6 @@ def row_limits(panels: Sequence[Any]) -> tuple[list[tuple[float, float]], bool]:
     return [whole] * len(own), True
 
 
-def at_least_one(option: str, value: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-        raise InputError(f"{option} must be a whole number, 1 or more, not {value!r}.")
-    return int(value)
-
-
 def model_of(fit: Fit) -> str:
     return str(require_fit(fit).tree.attrs["model"])
 
