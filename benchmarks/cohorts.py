@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import platform
+import statistics
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -90,6 +91,17 @@ def parser(description: str | None, panels: Sequence[str] = STANDARD) -> argpars
     found.add_argument("--data", type=Path, help="the folder with the real cohorts")
     found.add_argument("--panels", nargs="+", default=list(panels))
     return found
+
+
+def spread(values: Sequence[float], digits: int = 3) -> str:
+    """The median and the range, each to at least `digits` significant digits."""
+
+    def text(value: float) -> str:
+        return (
+            f"{value:,.0f}" if value >= 10 ** (digits - 1) else f"{value:#.{digits}g}".rstrip(".")
+        )
+
+    return f"{text(statistics.median(values))} ({text(min(values))} to {text(max(values))})"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,4 +1,4 @@
-"""R-hat, ESS and time of each sweep under each prior, at a fixed length.
+"""R-hat, ESS and time of each compiled sweep under each prior, at a fixed length.
 
 python -m benchmarks.mixing --data DIR
 """
@@ -9,7 +9,6 @@ from benchmarks import cohorts
 from benchmarks.chains import timed_fit
 
 RUNS = {
-    ("auto", "reference"): {"warmup": 200, "draws": 150, "thin": 4},
     ("auto", "gibbs"): {"warmup": 1000, "draws": 1000, "thin": 20},
     ("auto", "full"): {"warmup": 1000, "draws": 1000, "thin": 4},
     ("paper", "gibbs"): {"warmup": 1000, "draws": 1000, "thin": 20},
@@ -21,20 +20,15 @@ def main() -> None:
     options = cohorts.parser(__doc__).parse_args()
 
     def row(name: str) -> list[str]:
-        panel, cells, rates = cohorts.panel(name, options.data), [name], {}
+        panel, cells = cohorts.panel(name, options.data), [name]
         for (prior, sweep), length in RUNS.items():
             fit, spent = timed_fit(panel, prior=prior, sweep=sweep, **length)
             found = fit.diagnosis
-            rates[prior, sweep] = found.min_ess / spent
             cells.append(f"{found.max_rhat:.3f} / {found.min_ess:,.0f} / {spent:.1f}")
-        return [*cells, f"{rates['auto', 'full'] / rates['auto', 'reference']:,.0f}"]
+        return cells
 
     print("Each cell: worst R-hat / least ESS / CPU seconds after warm-up, of four chains.")
-    header = [
-        "panel",
-        *(f"`{prior}`, `{sweep}`" for prior, sweep in RUNS),
-        "ESS/s, full ÷ reference",
-    ]
+    header = ["panel", *(f"`{prior}`, `{sweep}`" for prior, sweep in RUNS)]
     cohorts.print_table(header, map(row, options.panels))
 
 

@@ -35,9 +35,9 @@ def measure(panel: lsbvar.Panel, runner: str, **length: int) -> dict[str, float]
         totals["worker"] += sum(block.seconds for block in blocks)
         real_accept(self, finished)
 
-    def run(self: driver.Driver, workers: Any) -> Any:
+    def run(self: driver.Driver, *arguments: Any) -> Any:
         wall, cpu = time.perf_counter(), time.process_time()
-        result = real_run(self, workers)
+        result = real_run(self, *arguments)
         totals.update(wall=time.perf_counter() - wall, driver=time.process_time() - cpu)
         return result
 
