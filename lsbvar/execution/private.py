@@ -29,6 +29,8 @@ QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback too
 }
+# The autoscaler, the dashboard's server and the log forwarder: a third of Ray's time to start.
+UNUSED_PROCESSES = ("start_monitor", "start_api_server", "start_log_monitor")
 
 
 def scratch_folder() -> Path:
@@ -114,7 +116,10 @@ def _keep(folder: str, cpus: int) -> None:
     os.dup2(2, 1)  # Ray's processes are not to inherit the driver's pipe
     try:
         import ray
+        from ray._private.node import Node
 
+        for starter in UNUSED_PROCESSES:
+            setattr(Node, starter, lambda *arguments, **keywords: None)
         room = shutil.disk_usage("/dev/shm").free // 2 if os.path.isdir("/dev/shm") else 2**62
         ray.init(
             address="local",

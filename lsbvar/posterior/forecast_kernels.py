@@ -127,7 +127,7 @@ def run_ahead(
     for i in range(n):
         # Nothing before a complete visit bears on what follows it.
         begin, end = stop[i], stop[i]
-        while begin > first[i] and np.isnan(y[i, begin - 1].sum()):
+        while begin > first[i] and _has_gap(y[i, begin - 1]):
             begin -= 1
         for s in range(S):
             _atom(atoms, s, component[s, i], v, i, Phi)
@@ -155,6 +155,14 @@ def run_ahead(
                         mean[a] += root[s, a, b] * path[i, s, t, b]
                 for a in range(k):
                     path[i, s, t, a] = mean[a]
+
+
+@_helper
+def _has_gap(visit: np.ndarray) -> bool:
+    gap = False
+    for a in range(len(visit)):
+        gap |= np.isnan(visit[a])
+    return gap
 
 
 @_helper
