@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.checks import require_count
-from lsbvar.posterior.draws import evenly, spans
+from lsbvar.posterior.draws import evenly
 from lsbvar.posterior.effects import with_intervals
 from lsbvar.posterior.partition import Clustering
 
@@ -14,6 +14,7 @@ MAX_SUBJECTS = 400  # whose other covariates are averaged over
 MAX_DRAWS = 1000
 MIN_DRAWS = 200
 MAX_WEIGHTS = 10_000_000  # rows of covariates × draws, between the two bounds above
+CACHED_WEIGHTS = 60_000  # worked on at a time
 MAX_POINTS = 1000
 FEW_VALUES = 5  # a numeric covariate with no more is shown at each of them
 COLUMNS = ["covariate", "value", "cluster"]
@@ -44,19 +45,22 @@ def membership(clustering: Clustering, points: int | None) -> pd.DataFrame:
     chosen = evenly(draws.count, np.clip(MAX_WEIGHTS // len(share), MIN_DRAWS, MAX_DRAWS))
     alpha = draws.flat("alpha")[chosen] if draws.components > 1 else np.empty((len(chosen), 0))
     values = np.zeros((len(chosen), len(settings), len(clustering.names)))
-    for where in spans(len(chosen), max(len(share), draws.components * len(clustering.names))):
-        shares, own = clustering.shares(chosen[where]), values[where]
+    step = max(1, CACHED_WEIGHTS // max(len(share), draws.components * len(clustering.names)))
+    for first in range(0, len(chosen), step):
+        where = slice(first, first + step)
+        shares = clustering.shares(chosen[where])
         # Components past the last one that a cluster claims all count as "other".
-        reach = draws.components - (shares[:, ::-1, -1] < 1).argmax(axis=1)
-        left = np.tile(share, (len(shares), 1))
-        for h in range(reach.max()):
-            going = np.flatnonzero(reach > h)
-            taken = left[going]
-            if h < alpha.shape[1]:
-                taken /= 1 + np.exp(np.minimum(-alpha[where][going, h] @ design, 700.0))
-            left[going] -= taken
-            own[going] += np.add.reduceat(taken, starts, 1)[:, :, None] * shares[going, h, None]
-        own[:, :, -1] += np.add.reduceat(left, starts, 1)
+        reach = np.flatnonzero((shares[:, :, -1] < 1).any(axis=0))[-1] + 1
+        beyond = np.zeros((len(shares), len(settings), reach + 1))  # the weight from component h on
+        beyond[:, :, 0] = 1.0
+        left, odds = np.tile(share, (len(shares), 1)), np.empty((len(shares), len(share)))
+        for h in range(min(reach, alpha.shape[1])):
+            with np.errstate(over="ignore"):
+                np.exp(np.matmul(alpha[where, h], design, out=odds), out=odds)
+            left /= np.add(odds, 1, out=odds)
+            beyond[:, :, h + 1] = np.add.reduceat(left, starts, axis=1)
+        values[where] = -np.diff(beyond) @ shares[:, :reach]
+        values[where, :, -1] += beyond[:, :, -1]
     return with_intervals(rows, np.clip(values, 0.0, 1.0))
 
 

@@ -20,6 +20,7 @@ LARGE_SHARE = 0.05  # a cluster that holds at least this share of the subjects i
 OTHER = "other"  # in place of a cluster's number: none of the reported clusters
 MAX_CLUSTERS = 20  # in an estimate, unless a draw has more
 MAX_LABELS = 80_000_000  # subjects × draws behind an estimate; past it, draws are thinned
+MAX_SEARCHED = 5_000  # draws that the search looks at
 MAX_SIMILARITY = 20_000  # subjects: 3.2 GB
 
 
@@ -56,7 +57,8 @@ class Clustering:
         subjects = len(draws.labels)
         self._chosen = evenly(draws.count, max(MAX_LABELS // subjects, 200))
         most = min(subjects, max(MAX_CLUSTERS, grouping.sizes.shape[1]))
-        self.assignment = search(grouping.relabel(draws.labels, self._chosen), loss, most)
+        searched = evenly(draws.count, min(len(self._chosen), MAX_SEARCHED))
+        self.assignment = search(grouping.relabel(draws.labels, searched), loss, most)
         self.sizes = np.bincount(self.assignment)
 
     @property

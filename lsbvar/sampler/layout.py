@@ -28,7 +28,7 @@ class Layout:
 def lay_out(problem: Problem, coordinates: Coordinates) -> Layout:
     given, scale = problem.series, coordinates.scale
     incomplete = np.isnan(given.y).any(axis=2) & given.followed()
-    order = np.argsort(-incomplete.sum(axis=1), kind="stable")
+    order = _order(incomplete)
     series = given._replace(
         **{name: getattr(given, name)[order] for name in ("x", "z", "w", "start", "stop")},
         y=given.y[order] / scale,
@@ -70,6 +70,14 @@ def lay_out(problem: Problem, coordinates: Coordinates) -> Layout:
         gaps=gaps,
     )
     return Layout(coordinates, data, coordinates.prior(problem), order, observed)
+
+
+def _order(incomplete: np.ndarray) -> np.ndarray:
+    """Most gaps first; then by which gaps are adjacent, so that few packs have any that are."""
+    i, t = np.nonzero(incomplete[:, 1:] & incomplete[:, :-1])
+    rank = incomplete.cumsum(axis=1)[i, t]
+    pattern = np.bincount(i, 0.5**rank, len(incomplete))
+    return np.lexsort((pattern, -incomplete.sum(axis=1)))
 
 
 def _by_lane(values: np.ndarray) -> np.ndarray:
@@ -146,6 +154,7 @@ def _gaps(
         first=first,
         missing=by_slot(np.isnan(series.y[i, t])),
         linked=by_slot(linked),
+        any_linked=by_slot(linked).reshape(-1, WIDTH).any(axis=1).astype(np.int64),
         before=by_slot(np.where((has_before & ~linked)[:, None], series.y[i, t - 1], 0)),
         after=by_slot(np.where(incomplete[i, later, None], 0, series.y[i, later])),
         has_own=by_slot(series.modelled()[i, t]),

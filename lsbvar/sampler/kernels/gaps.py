@@ -123,9 +123,11 @@ def _eliminate(data: Data, work: Work, start: int, k: int) -> Pack:
     terms = known_shape(work.band.terms, VISIT_TERMS + k, k)
     lower, coupling = known_shape(work.band.lower, k, k), known_shape(work.band.coupling, k, k)
     shift, o, pack = work.band.shift, span(0), start // WIDTH
+    first, last = data.gaps.first[pack] // WIDTH, data.gaps.first[pack + 1] // WIDTH
     _set_dynamics(pull, stiffness, data, work, start, k)
     twice, product, factors = repeat(0.0, lower), repeat(1.0, lower), 0
-    for n in range((data.gaps.first[pack + 1] - data.gaps.first[pack]) // WIDTH):
+    for n in range(last - first):
+        linked = data.gaps.any_linked[first + n]
         for j in range(k):  # `row` is this entry's row of L D: in the visit before, and in this one
             missing, r = terms[n, _MISSING, j, o], repeat(0.0, lower)
             for t in range(k):
@@ -133,7 +135,7 @@ def _eliminate(data: Data, work: Work, start: int, k: int) -> Pack:
                 r -= stiffness[j, t, o] * terms[n, _HERE, t, o]
                 r += pull[j, t, o] * terms[n, _BEFORE, t, o]
             r = terms[n, _GRADIENT, j, o] + missing * r
-            if n:
+            if linked:
                 for t in range(k):
                     value = 0 - missing * terms[n, _TIED, t, o] * pull[j, t, o]
                     for u in range(t):
@@ -144,7 +146,7 @@ def _eliminate(data: Data, work: Work, start: int, k: int) -> Pack:
             for t in range(j + 1):
                 value = terms[n, _BLOCK + j, t, o]
                 value += missing * terms[n, _ONWARD, t, o] * stiffness[j, t, o]
-                if n:
+                if linked:
                     for u in range(k):
                         value -= row[0, u, o] * coupling[n, t, u, o]
                 for u in range(t):
@@ -157,10 +159,10 @@ def _eliminate(data: Data, work: Work, start: int, k: int) -> Pack:
             lower[n, j, j, o], shift[n, j, o] = variance, r
             twice += r * r * variance
             product *= variance
-            factors += 1
-            if factors % 8 == 0:
-                twice, product = twice + log(product), repeat(1.0, lower)
-    return 0.5 * (twice + log(product))
+        factors += k
+        if factors + k > 12 or first + n + 1 == last:  # a longer product might underflow
+            twice, product, factors = twice + log(product), repeat(1.0, lower), 0
+    return 0.5 * twice
 
 
 @inlined

@@ -38,7 +38,7 @@ def _substitute_back(state: State, data: Data, work: Work, start: int, rng: Gene
         for j in range(k - 1, -1, -1):
             variance, cells = band.lower[n, j, j, o], span((n * k + j) * WIDTH)
             value = variance * band.shift[n, j, o] + sqrt(variance) * band.noise[cells]
-            if slot + WIDTH < last:
+            if gaps.any_linked[slot // WIDTH + 1]:
                 for t in range(k):
                     value -= band.coupling[n + 1, t, j, o] * band.shift[n + 1, t, o]
             for t in range(j + 1, k):

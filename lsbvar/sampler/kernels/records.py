@@ -27,6 +27,7 @@ class Gaps(Record):
     first: ndarray
     missing: ndarray  # (k, slots) 1 where the response is missing
     linked: ndarray  # (slots,) 1 where the visit before is the subject's previous slot
+    any_linked: ndarray  # for each pack of slots
     before: ndarray  # (k, slots) the visit before, where it is complete; else 0
     after: ndarray  # (k, slots) likewise the visit after
     has_own: ndarray  # (slots,) 1 where the step into this visit is in the likelihood
