@@ -39,17 +39,17 @@ def layout_of(problem: Problem) -> Layout:
         return _layouts[problem]
 
 
-def working_state(problem: Problem, layout: Layout, point: Parameters) -> Arrays:
-    """The fields of a `State` that stands at `point`."""
+def start(problem: Problem, point: Parameters) -> Arrays:
+    """The arrays of a chain that stands at `point`.
+
+    They keep the problem's order of subjects and gaps, so a checkpoint outlives a change of layout.
+    """
+    layout = layout_of(problem)
     arrays = vars(layout.coordinates.inward(point))
-    y = layout.observed.copy()
-    y.flat[layout.data.gaps.cells] = (
-        arrays.pop("imputed") / layout.coordinates.scale[problem.missing[:, 2]]
-    )
     leading, m = leading_components(layout.data), layout.data.m
     return arrays | {
-        "labels": point.labels[layout.order].astype(np.int64),
-        "y": y,
+        "labels": point.labels.astype(np.int16),
+        "imputed": arrays["imputed"] / layout.coordinates.scale[problem.missing[:, 2]],
         "step": np.array([_FIRST_STEP]),
         "shares": np.full(leading, -1.0),  # not learnt yet
         "stick_information": np.zeros((leading, m, m)),
@@ -57,18 +57,26 @@ def working_state(problem: Problem, layout: Layout, point: Parameters) -> Arrays
     }
 
 
-def as_state(arrays: Arrays) -> State:
-    """A record of copies of the arrays."""
+def as_state(layout: Layout, arrays: Arrays) -> State:
+    """A record of copies of the arrays, laid out for the kernels."""
+    sources = arrays | {
+        "labels": arrays["labels"][layout.order].astype(np.int64),
+        "y": layout.observed,
+    }
     copies = {}
     for field in dataclasses.fields(State):
-        source = arrays[field.name]
+        source = sources[field.name]
         copies[field.name] = aligned_zeros(*source.shape, dtype=source.dtype.type)
         copies[field.name][...] = source
+    copies["y"].put(layout.data.gaps.cells, arrays["imputed"])
     return State(**copies)
 
 
-def start(problem: Problem, point: Parameters) -> Arrays:
-    return working_state(problem, layout_of(problem), point)
+def as_arrays(layout: Layout, state: State) -> Arrays:
+    arrays = {field.name: getattr(state, field.name) for field in dataclasses.fields(State)}
+    arrays["labels"] = state.labels[layout.position].astype(np.int16)
+    arrays["imputed"] = arrays.pop("y").take(layout.data.gaps.cells)
+    return arrays
 
 
 def advance(
@@ -76,7 +84,7 @@ def advance(
 ) -> tuple[Arrays, Parameters, np.ndarray]:
     """The new state, the kept draws in the data's units, and their pointwise log-likelihood."""
     layout = layout_of(problem)
-    state = as_state(arrays)
+    state = as_state(layout, arrays)
     try:
         work = layout.idle_work.pop()
     except IndexError:
@@ -84,8 +92,7 @@ def advance(
     trace = empty_trace(layout, state, schedule.kept)
     run(state, layout.data, layout.prior, work, rng, trace, *map(int, schedule))
     layout.idle_work.append(work)  # never that of a failed chain, which may hold NaN
-    moved = {field.name: getattr(state, field.name) for field in dataclasses.fields(State)}
-    return moved, *read_trace(problem, layout, trace)
+    return as_arrays(layout, state), *read_trace(problem, layout, trace)
 
 
 def run(*arguments: object) -> None:
@@ -116,7 +123,7 @@ def empty_trace(layout: Layout, state: State, draws: int) -> Trace:
 
 
 def read_trace(problem: Problem, layout: Layout, trace: Trace) -> tuple[Parameters, np.ndarray]:
-    position = np.argsort(layout.order)
+    position = layout.position
     working = Parameters(
         atoms=trace.atoms,
         G=trace.G,

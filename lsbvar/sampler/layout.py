@@ -20,6 +20,7 @@ class Layout:
     data: Data
     prior: Prior
     order: np.ndarray  # the subject that stands at each position
+    position: np.ndarray  # of each subject
     observed: np.ndarray  # `State.y` with zeros in its gaps
     # Workspaces for any chain's next block. On a large cohort a new one costs a tenth of a block.
     idle_work: list[Work] = field(default_factory=list)
@@ -29,6 +30,7 @@ def lay_out(problem: Problem, coordinates: Coordinates) -> Layout:
     given, scale = problem.series, coordinates.scale
     incomplete = np.isnan(given.y).any(axis=2) & given.followed()
     order = _order(incomplete)
+    position = np.argsort(order)
     series = given._replace(
         **{name: getattr(given, name)[order] for name in ("x", "z", "w", "start", "stop")},
         y=given.y[order] / scale,
@@ -40,7 +42,7 @@ def lay_out(problem: Problem, coordinates: Coordinates) -> Layout:
     modifiers, design = problem.modifiers[order], problem.stick_design[order]
     first_mean, first_precision, log_normaliser = _first_visit_laws(series)
     missing = problem.missing.copy()
-    missing[:, 0] = np.argsort(order)[missing[:, 0]]
+    missing[:, 0] = position[missing[:, 0]]
     gaps, observed = _gaps(series, incomplete[order], missing, first_mean, first_precision)
     products, S_uu = _products(series, modifiers, coordinates)
     seen = (~np.isnan(series.y) & series.modelled()[:, :, None]).sum(axis=1)
@@ -69,7 +71,7 @@ def lay_out(problem: Problem, coordinates: Coordinates) -> Layout:
         log_constant=_by_lane(log_normaliser - seen @ np.log(np.sqrt(2 * np.pi) * scale)),
         gaps=gaps,
     )
-    return Layout(coordinates, data, coordinates.prior(problem), order, observed)
+    return Layout(coordinates, data, coordinates.prior(problem), order, position, observed)
 
 
 def _order(incomplete: np.ndarray) -> np.ndarray:
@@ -154,7 +156,7 @@ def _gaps(
         first=first,
         missing=by_slot(np.isnan(series.y[i, t])),
         linked=by_slot(linked),
-        any_linked=by_slot(linked).reshape(-1, WIDTH).any(axis=1).astype(np.int64),
+        any_linked=by_slot(linked).reshape(-1, WIDTH).max(axis=1).astype(np.int64),
         before=by_slot(np.where((has_before & ~linked)[:, None], series.y[i, t - 1], 0)),
         after=by_slot(np.where(incomplete[i, later, None], 0, series.y[i, later])),
         has_own=by_slot(series.modelled()[i, t]),

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from lsbvar import InputError
-from lsbvar.posterior.contrasts import _pearson, _smirnov
+from lsbvar.posterior.contrasts import _chi_squared_tail, _pearson, _smirnov
 from tests.posterior.trees import ATOMS, make_fit, make_panel, make_table, noisy_labels
 
 TRUTH = np.repeat([0, 1, 2], [20, 12, 4])
@@ -115,6 +115,14 @@ def test_the_two_tests_equal_scipy_at_any_size(n, m):
         expected = stats.chi2_contingency(counts, correction=False)
         np.testing.assert_allclose(_pearson(one.round(), other.round()), expected[:2])
     assert _pearson(np.ones(n), np.ones(m)) == _smirnov(np.ones(n), np.ones(m)) == (0, 1)
+
+
+@pytest.mark.parametrize("df", [1, 2, 3, 8, 99])
+def test_the_chi_squared_tail_equals_scipy_far_out(df):
+    for statistic in (0.0, 1e-9, 0.7, df, 5 * df, 900.0):
+        assert _chi_squared_tail(statistic, df) == pytest.approx(
+            stats.chi2.sf(statistic, df), rel=1e-10, abs=0
+        )
 
 
 def test_a_formula_is_shown_in_the_recorded_units():

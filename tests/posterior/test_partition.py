@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from lsbvar import InputError
+from lsbvar.posterior import partition
 from lsbvar.posterior.search import search
 from lsbvar.posterior.twins import group_components, lag_products
 from lsbvar.result import Fit
@@ -52,6 +53,13 @@ def test_the_search_goes_beyond_the_sampled_partitions(loss):
     labels = noisy_labels(truth, chains=2, draws=400, noise=0.2)
     assert not (labels == truth).all(axis=2).any()
     assert (make_fit(labels).partition(loss).to_numpy() == truth + 1).all()
+
+
+def test_a_long_run_is_searched_on_draws_from_every_chain(monkeypatch):
+    monkeypatch.setattr(partition, "MAX_SEARCHED", 12)
+    labels = noisy_labels(TRUTH, chains=4, draws=30, noise=0)
+    labels[0] = 0
+    assert make_fit(labels).partition().value_counts().tolist() == [19, 10, 1]
 
 
 def test_clusters_are_numbered_by_size_and_named_by_id():

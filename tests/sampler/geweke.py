@@ -185,7 +185,7 @@ class _Bench:
 
     def read(self, kept, responses):
         """A chain in the data's units."""
-        frame, position = self.layout.coordinates, np.argsort(self.layout.order)
+        frame, position = self.layout.coordinates, self.layout.position
         working = Parameters(**{name: np.array(values) for name, values in kept.items()})
         size = working.base_mean.shape[1]
         change = frame._atom_outward(np.eye(size)) - frame._atom_outward(np.zeros(size))
@@ -210,12 +210,12 @@ def check_compiled(problem, plan=None, extra=None, length=150, seed=1):
     names = [field.name for field in dataclasses.fields(Parameters) if field.name != "imputed"]
     chains, tally, sweeps = [], 0, 1 if extra else 2
     for chain in range(CHAINS):
-        arrays = compiled.working_state(problem, layout, toys.one(starts, chain))
+        arrays = compiled.start(problem, toys.one(starts, chain))
         # Any fixed tuning is valid, but one that is learnt from the state is not.
         arrays["shares"][:] = 1 / len(arrays["shares"])
         arrays["stick_information"][:] = 0.3 * np.eye(layout.data.m)
         arrays["step"][:] = 0.35
-        state = compiled.as_state(arrays)
+        state = compiled.as_state(layout, arrays)
         trace = compiled.empty_trace(layout, state, 0)
         kept, responses = {name: [] for name in names}, []
         for _ in range(length):

@@ -10,7 +10,7 @@ from scipy import stats
 
 from lsbvar import Prior, read_panel, simulate
 from lsbvar.model.problem import MODELS, SWEEPS, build_problem, resolve_prior
-from lsbvar.sampler import advance, is_compiled, start
+from lsbvar.sampler import advance, compiled, is_compiled, layout, start
 from tests.sampler import toys
 from tests.sampler.test_gaps import with_data
 
@@ -66,6 +66,33 @@ def test_a_run_in_pieces_equals_one_run(model, sweep):
     np.testing.assert_equal({n: np.concatenate([b[n] for b in blocks]) for n in block}, block)
     assert len(block["Sigma"]) == 10
     assert sweep == "reference" or is_compiled()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_workspace_keeps_nothing_of_the_chain_that_last_used_it(model):
+    problem, _ = with_data(toys.toy(model, sweep="full", subjects=35, components=14))
+    fresh = run(problem, 20, warmup=20)
+    run(problem, 7, warmup=30, chain=3)
+    assert len(compiled.layout_of(problem).idle_work) == 1
+    np.testing.assert_equal(run(problem, 20, warmup=20), fresh)
+
+
+def test_a_state_means_the_same_under_another_layout(monkeypatch):
+    problem, _ = with_data(toys.toy(subjects=35))
+    state, block = advance(problem, start(problem, 1, 2), 5, warmup=4, thin=1)
+
+    def backwards(incomplete):
+        return np.lexsort((-np.arange(len(incomplete)), -incomplete.sum(axis=1)))
+
+    monkeypatch.setattr(layout, "_order", backwards)
+    other = compiled.layout_of(dataclasses.replace(problem))
+    assert (other.order != compiled.layout_of(problem).order).any()
+    laid_out = compiled.as_state(other, state)
+    np.testing.assert_array_equal(laid_out.labels, block["allocation"][0, other.order])
+    imputed = (
+        laid_out.y.take(other.data.gaps.cells) * other.coordinates.scale[problem.missing[:, 2]]
+    )
+    np.testing.assert_array_equal(imputed, block["imputed"][0])
 
 
 def test_the_moves_are_tuned_in_warm_up_only():

@@ -10,6 +10,7 @@ from lsbvar.model.likelihood import log_weights
 from lsbvar.sampler import advance, compiled, reference, start
 from lsbvar.sampler.kernels.imputation import impute_responses
 from lsbvar.sampler.kernels.machine.decorators import entry_point
+from lsbvar.sampler.kernels.machine.packs import WIDTH
 from lsbvar.sampler.kernels.records import Plan
 from lsbvar.sampler.kernels.sweep import prepare
 from lsbvar.sampler.kernels.workspace import allocate_work
@@ -47,7 +48,19 @@ def with_data(problem, seed=3):
 )
 def test_pointwise_log_likelihood(model, k, first_visit, sweep):
     shape = {"k": k, "subjects": 37, "visits": 12, "missing": 0.45, "learn_scales": True}
-    problem, _ = with_data(toys.toy(model, first_visit, sweep=sweep, **shape))
+    assert_dense_likelihood(with_data(toys.toy(model, first_visit, sweep=sweep, **shape))[0])
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_log_likelihood_where_only_some_packs_have_adjacent_gaps(k):
+    problem, _ = with_data(toys.toy(k=k, subjects=150, visits=14, missing=0.08))
+    gaps = compiled.layout_of(problem).data.gaps
+    later = np.delete(gaps.any_linked[:-1], [0, *gaps.first[:-1] // WIDTH])
+    assert 0 < later.mean() < 1
+    assert_dense_likelihood(problem)
+
+
+def assert_dense_likelihood(problem):
     series = problem.series
     block = advance(problem, start(problem, 1, 1), 3, warmup=2, thin=1)[1]
     draw = {name: values[0] for name, values in block.items()}
@@ -80,7 +93,7 @@ def imputations(problem, point, count):
             yield point.imputed
         return
     layout = compiled.layout_of(problem)
-    state = compiled.as_state(compiled.working_state(problem, layout, point))
+    state = compiled.as_state(layout, compiled.start(problem, point))
     work, scale = allocate_work(layout.data, Plan()), layout.coordinates.scale
     for _ in range(count):
         impute(state, layout.data, layout.prior, work, rng)
@@ -90,9 +103,12 @@ def imputations(problem, point, count):
 @pytest.mark.xdist_group("moves")
 @pytest.mark.parametrize(("sweep", "count"), [("gibbs", 20_000), ("reference", 600)])
 @pytest.mark.parametrize("first_visit", MODES)
-@pytest.mark.parametrize(("model", "k"), [("lsb", 3), ("linear_ddp", 2)])
-def test_imputation(model, k, first_visit, sweep, count):
-    shape = {"k": k, "subjects": 19, "visits": 7, "missing": 0.5}
+@pytest.mark.parametrize(
+    ("model", "k", "subjects", "missing"),
+    [("lsb", 3, 19, 0.5), ("linear_ddp", 2, 19, 0.5), ("lsb", 2, 70, 0.13)],
+)
+def test_imputation(model, k, subjects, missing, first_visit, sweep, count):
+    shape = {"k": k, "subjects": subjects, "visits": 7, "missing": missing}
     problem, point = with_data(toys.toy(model, first_visit, sweep=sweep, **shape))
     draws = np.array(list(imputations(problem, dataclasses.replace(point), count)))
     phi = toys.dynamics_and_levels(problem, toys.block([point]))[0][0]

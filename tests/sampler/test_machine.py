@@ -66,10 +66,12 @@ def products(combined, projected, weights, rows):
     algebra.project(projected, combined, rows, count, terms, WIDTH, 3 * WIDTH)
 
 
-@pytest.mark.parametrize(("count", "terms"), [(1, 1), (4, 2), (7, 5)])
-def test_blocked_products_at_ragged_edges(count, terms):
+@pytest.mark.parametrize(
+    ("count", "terms", "packs"), [(1, 1, 4), (4, 2, 4), (7, 5, 4), (7, 5, 200)]
+)
+def test_blocked_products_at_ragged_edges(count, terms, packs):
     rng = np.random.default_rng(2)
-    weights, rows = rng.normal(size=(count, terms)), rng.normal(size=(terms, 4 * WIDTH))
+    weights, rows = rng.normal(size=(count, terms)), rng.normal(size=(terms, packs * WIDTH))
     combined, projected = np.zeros((count, 2 * WIDTH)), np.ones((count, terms))
     products(combined, projected, weights, rows)
     middle = rows[:, WIDTH : 3 * WIDTH]
