@@ -17,7 +17,7 @@ from pathlib import Path
 import lsbvar
 from benchmarks.cohorts import print_table, spread
 from benchmarks.speed.sweeps import keeping_share
-from lsbvar.execution.pool import usable_cpus
+from lsbvar.cpus import usable_cpus
 
 SMALL = ["data=gapminder", "sampler.warmup=200", "sampler.draws=200"]
 PAPER = ["sampler.sweep=gibbs", "sampler.warmup=50000", "sampler.draws=5000", "sampler.thin=10"]

@@ -7,16 +7,14 @@ sweep, take turns block by block when CPUs are fewer than chains.
 from __future__ import annotations
 
 import contextlib
-import math
-import os
 import queue
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from lsbvar.cpus import usable_cpus
 from lsbvar.execution.shared import Shared
 
 
@@ -37,15 +35,6 @@ class Pool(Protocol):
 
     def status(self) -> str:
         """Why nothing can run just now, or nothing."""
-
-
-def usable_cpus() -> int:
-    """The CPUs that this process may use, within a scheduler's or a container's allowance."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cpus = min(cpus, math.ceil(int(quota) / int(period)))
-    return cpus
 
 
 class ThreadPool:

@@ -12,9 +12,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
+from lsbvar.cpus import usable_cpus
 from lsbvar.errors import InputError
 from lsbvar.execution.actors import ActorPool
-from lsbvar.execution.pool import usable_cpus
 from lsbvar.execution.private import QUIET, PrivateRay
 from lsbvar.execution.shared import Shared
 from lsbvar.execution.signals import Interrupted, stop_requested

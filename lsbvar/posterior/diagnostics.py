@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lsbvar.cpus import usable_cpus
 from lsbvar.posterior.draws import Draws
 from lsbvar.posterior.mixing import MIN_DRAWS, SortedAtoms, mixing
 from lsbvar.posterior.tables import together
@@ -236,8 +236,7 @@ def _in_rounds(
 
     Rounds have a fixed width, so where a caller stops does not depend on the machine.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(min(width, cores or 1)) as pool:
+    with ThreadPoolExecutor(min(width, usable_cpus())) as pool:
         for first in range(0, len(batches), width):
             list(pool.map(work, batches[first : first + width]))
             yield np.concatenate(batches[first : first + width])

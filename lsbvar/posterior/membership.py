@@ -44,24 +44,31 @@ def membership(clustering: Clustering, points: int | None) -> pd.DataFrame:
 
     chosen = evenly(draws.count, np.clip(MAX_WEIGHTS // len(share), MIN_DRAWS, MAX_DRAWS))
     alpha = draws.flat("alpha")[chosen] if draws.components > 1 else np.empty((len(chosen), 0))
-    values = np.zeros((len(chosen), len(settings), len(clustering.names)))
     step = max(1, CACHED_WEIGHTS // max(len(share), draws.components * len(clustering.names)))
-    for first in range(0, len(chosen), step):
-        where = slice(first, first + step)
-        shares = clustering.shares(chosen[where])
-        # Components past the last one that a cluster claims all count as "other".
-        reach = np.flatnonzero((shares[:, :, -1] < 1).any(axis=0))[-1] + 1
-        beyond = np.zeros((len(shares), len(settings), reach + 1))  # the weight from component h on
-        beyond[:, :, 0] = 1.0
-        left, odds = np.tile(share, (len(shares), 1)), np.empty((len(shares), len(share)))
-        for h in range(min(reach, alpha.shape[1])):
-            with np.errstate(over="ignore"):
-                np.exp(np.matmul(alpha[where, h], design, out=odds), out=odds)
-            left /= np.add(odds, 1, out=odds)
-            beyond[:, :, h + 1] = np.add.reduceat(left, starts, axis=1)
-        values[where] = -np.diff(beyond) @ shares[:, :reach]
-        values[where, :, -1] += beyond[:, :, -1]
-    return with_intervals(rows, np.clip(values, 0.0, 1.0))
+    values = [
+        _average(alpha[where], clustering.shares(chosen[where]), design, share, starts)
+        for where in (slice(first, first + step) for first in range(0, len(chosen), step))
+    ]
+    return with_intervals(rows, np.clip(np.concatenate(values), 0.0, 1.0))
+
+
+def _average(
+    alpha: np.ndarray, shares: np.ndarray, design: np.ndarray, share: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    """(draws, settings, clusters + 1) the weights, averaged over each setting's subjects."""
+    # Components past the last one that a cluster claims all count as "other".
+    reach = np.flatnonzero((shares[:, :, -1] < 1).any(axis=0))[-1] + 1
+    beyond = np.zeros((len(shares), len(starts), reach + 1))  # the weight from component h on
+    beyond[:, :, 0] = 1.0
+    left, odds = np.tile(share, (len(shares), 1)), np.empty((len(shares), len(share)))
+    for h in range(min(reach, alpha.shape[1])):
+        with np.errstate(over="ignore"):
+            np.exp(np.matmul(alpha[:, h], design, out=odds), out=odds)
+        left /= np.add(odds, 1, out=odds)
+        beyond[:, :, h + 1] = np.add.reduceat(left, starts, axis=1)
+    values = -np.diff(beyond) @ shares[:, :reach]
+    values[:, :, -1] += beyond[:, :, -1]
+    return values
 
 
 def _settings(clustering: Clustering, points: int | None) -> list[tuple[str, object, np.ndarray]]:
@@ -70,14 +77,17 @@ def _settings(clustering: Clustering, points: int | None) -> list[tuple[str, obj
     # Even steps through the subjects in order of cluster keep the clusters' proportions.
     order = np.argsort(clustering.assignment, kind="stable")
     sample = panel.covariates.iloc[order[evenly(len(order), MAX_SUBJECTS)]]
-    settings = []
+    settings, frames = [], []
     for name in panel.coding["columns"]["membership"]:
         column = panel.covariates[name]
         for value in _values(column, points):
-            changed = sample.copy()
-            changed[name] = pd.Series(value, index=sample.index, dtype=column.dtype)
-            settings.append((name, value, panel.design(changed)[1]))
-    return settings
+            settings.append((name, value))
+            frames.append(sample.copy())
+            frames[-1][name] = pd.Series(value, index=sample.index, dtype=column.dtype)
+    if not frames:
+        return []
+    designs = np.split(panel.design(pd.concat(frames, ignore_index=True))[1], len(frames))
+    return [(name, value, w) for (name, value), w in zip(settings, designs, strict=True)]
 
 
 def _values(column: pd.Series, points: int | None) -> list:

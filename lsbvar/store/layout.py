@@ -99,9 +99,11 @@ def empty_store(
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    # The digits of a drawn double are noise: zstd would take four times as long to save 2% more.
+    codec: Any = "lz4" if "draw" in variable.dims and variable.dtype == np.float64 else "zstd"
     return {
         "chunks": _chunks(variable),
-        "compressors": (BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()),
+        "compressors": (BloscCodec(cname=codec, clevel=1, shuffle="shuffle"), Crc32cCodec()),
     }
 
 
