@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 import lsbvar
+from lsbvar.execution.schedule import WARMUP
 
 STEPS = ("read", "sample", "partition", "diagnose", "report")
 
@@ -106,7 +107,7 @@ def row(name: str, made: tuple[pd.DataFrame, dict], length: tuple[int, int], las
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, nargs="*", default=[766, 7660, 76_600])
-    parser.add_argument("--warmup", type=int, default=200)
+    parser.add_argument("--warmup", type=int, default=WARMUP)
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--shapes", action=argparse.BooleanOptionalAction, default=True)
     options = parser.parse_args()
