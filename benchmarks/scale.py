@@ -62,7 +62,7 @@ def measure(file: Path, options: dict[str, Any], warmup: int, draws: int) -> dic
         return work(), time.perf_counter() - began
 
     # Imports, and loading compiled code, are the same at any size and would flatter the ratios.
-    small = lsbvar.read_panel(pd.read_csv(file, nrows=1000), **options)
+    small = lsbvar.read_panel(pd.read_csv(file, nrows=5000), **options)
     lsbvar.fit(small, warmup=5, draws=20, out=file.with_name("first"), progress=False)
 
     out = file.with_name("run")
@@ -107,9 +107,10 @@ def row(name: str, made: tuple[pd.DataFrame, dict], length: tuple[int, int], las
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, nargs="*", default=[766, 7660, 76_600])
+    parser.add_argument("--visits", type=int, nargs="*", default=[15, 150, 1500])
     parser.add_argument("--warmup", type=int, default=WARMUP)
     parser.add_argument("--draws", type=int, default=1000)
-    parser.add_argument("--shapes", action=argparse.BooleanOptionalAction, default=True)
+    parser.add_argument("--short-series", action=argparse.BooleanOptionalAction, default=True)
     options = parser.parse_args()
     length = (options.warmup, options.draws)
 
@@ -120,9 +121,12 @@ def main() -> None:
     last = 0.0
     for subjects in options.subjects:
         last = row(f"{subjects:,}", cohort(subjects), length, last)
-    if options.shapes:
+    if options.short_series:
         row("17,000, with 2 to 5 visits", three_groups(17_000, 2, 2, 5), length, 0)
-        row("120, with 4 responses and 150 visits", three_groups(120, 4, 150, 150), length, 0)
+    last = 0.0
+    for visits in options.visits:
+        name = f"120, with 4 responses and {visits:,} visits"
+        last = row(name, three_groups(120, 4, visits, visits), length, last)
 
 
 if __name__ == "__main__":

@@ -3,20 +3,21 @@
     python -m benchmarks.workers
 
 Four chains fit the simulated cohort into a folder, keeping every sweep, which is the most work for
-the driver. A first, short fit leaves start-up out of the timings.
+the driver. A first, short fit leaves start-up out of the timings. One worker and two take turns, so
+that a drift in the machine's speed touches both alike.
 """
 
 from __future__ import annotations
 
 import argparse
 import pickle
-import statistics
 import tempfile
 import time
 from typing import Any
 from unittest import mock
 
 import lsbvar
+from benchmarks.cohorts import print_table, spread
 from lsbvar.execution import driver, pool, session, tasks
 
 
@@ -46,7 +47,46 @@ def measure(panel: lsbvar.Panel, runner: str, **length: int) -> dict[str, float]
         tempfile.TemporaryDirectory() as out,
     ):
         fit = lsbvar.fit(panel, **length, runner=runner, out=out, report=False, progress=False)
-    return totals | {"rate": fit.tree.attrs["chains"] * fit.tree.attrs["sweeps"] / totals["wall"]}
+    return totals | {"sweeps": fit.tree.attrs["chains"] * fit.tree.attrs["sweeps"]}
+
+
+def on_workers(panel: lsbvar.Panel, runner: str, count: int, **length: int) -> dict[str, float]:
+    with (
+        mock.patch.object(pool, "usable_cpus", return_value=count),
+        mock.patch.object(session, "usable_cpus", return_value=count),
+        tasks.workers(runner, None, count),
+    ):
+        measure(panel, runner, warmup=0, draws=min(length["draws"], 200))
+        return measure(panel, runner, **length)
+
+
+def print_rates(runner: str, ones: list[dict[str, float]], twos: list[dict[str, float]]) -> None:
+    """What the speed-up lacks of 2 is idle workers, or sweeps that are slower on busy cores."""
+
+    def row(count: int, fits: list[dict[str, float]]) -> list[object]:
+        return [
+            count,
+            spread([fit["sweeps"] / fit["wall"] for fit in fits]),
+            spread([100 * fit["worker"] / fit["wall"] / count for fit in fits]),
+            spread([1e3 * fit["worker"] / fit["sweeps"] for fit in fits]),
+            spread([one["wall"] / fit["wall"] for one, fit in zip(ones, fits, strict=True)]),
+        ]
+
+    header = [f"workers, `{runner}`", "sweeps a second", "busy, %", "ms a sweep", "speed-up"]
+    print_table(header, [row(1, ones), row(2, twos)])
+
+
+def print_blocks(fits: list[dict[str, float]]) -> None:
+    total = {name: sum(fit[name] for fit in fits) for name in fits[0]}
+    worker, cpu, moved = (total[name] / total["blocks"] for name in ("worker", "driver", "bytes"))
+    rows = [
+        ["a worker's time", f"{worker:.2f} s"],
+        ["driver CPU time, storing included", f"{1e3 * cpu:.0f} ms"],
+        ["bytes moved", f"{moved / 1e6:.2f} MB"],
+        ["workers that a driver CPU feeds", f"{worker / cpu:.0f}"],
+        ["workers that 1 Gbit/s feeds", f"{125e6 * worker / moved:.0f}"],
+    ]
+    print_table(["a block, on Ray", ""], rows)
 
 
 def main() -> None:
@@ -61,36 +101,11 @@ def main() -> None:
     panel = lsbvar.read_panel(simulation.table, **simulation.options)
     length = {"warmup": options.draws // 10, "draws": options.draws, "thin": options.thin}
 
-    print("| runner | workers | sweeps a second | range | speed-up |\n|---|---|---|---|---|")
-    on_ray: list[dict[str, float]] = []
     for runner in options.runners:
-        medians = []
-        for count in (1, 2):
-            with (
-                mock.patch.object(pool, "usable_cpus", return_value=count),
-                mock.patch.object(session, "usable_cpus", return_value=count),
-                tasks.workers(runner, None, count),
-            ):
-                measure(panel, runner, warmup=0, draws=min(options.draws, 500))
-                fits = [measure(panel, runner, **length) for _ in range(options.repeats)]
-            rates = [fit["rate"] for fit in fits]
-            medians.append(statistics.median(rates))
-            print(
-                f"| {runner} | {count} | {medians[-1]:,.0f} | {min(rates):,.0f} to "
-                f"{max(rates):,.0f} | {medians[-1] / medians[0]:.2f} |",
-                flush=True,
-            )
-            on_ray = fits if runner == "ray" else on_ray
-
-    if on_ray:  # with threads, the driver's CPU time can't be told from the workers'
-        total = {name: sum(fit[name] for fit in on_ray) for name in on_ray[0]}
-        blocks = total["blocks"]
-        print("\n| a block, on Ray | |\n|---|---|")
-        print(f"| a worker's time | {total['worker'] / blocks:.2f} s |")
-        print(f"| driver CPU time, storing included | {1e3 * total['driver'] / blocks:.0f} ms |")
-        print(f"| bytes moved | {total['bytes'] / blocks / 1e6:.2f} MB |")
-        print(f"| workers that a driver CPU feeds | {total['worker'] / total['driver']:.0f} |")
-        print(f"| workers that 1 Gbit/s feeds | {125e6 * total['worker'] / total['bytes']:.0f} |")
+        fits = [on_workers(panel, runner, count, **length) for count in (1, 2) * options.repeats]
+        print_rates(runner, fits[::2], fits[1::2])
+        if runner == "ray":  # with threads, the driver's CPU time can't be told from the workers'
+            print_blocks(fits[1::2])
 
 
 if __name__ == "__main__":
