@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 DRAWS = 100
 _THIN = 5  # residuals need fewer draws: they vary far less between draws than between subjects
 _MOST_VALUES = 30_000  # responses checked: past this, a random set of subjects stands for all
-_LEAST_SUBJECTS = 200
+_WANTED_SUBJECTS = 200
+_MOST_CELLS = 250_000  # subjects × visits × responses, gaps included: each takes 3 kB at the peak
+_LEAST_SUBJECTS = 30
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,7 @@ class Checks:
 def check_fit(fit: Fit) -> Checks:
     rng = np.random.default_rng(0)
     count = len(fit.panel.subjects)
-    most = max(_LEAST_SUBJECTS, int(_MOST_VALUES * count / np.isfinite(fit.panel.y).sum()))
-    rows = np.sort(rng.choice(count, min(count, most), replace=False))
+    rows = np.sort(rng.choice(count, subjects_checked(fit.panel.y), replace=False))
     panel, sample = fit.panel.subset(rows), Sample.of(fit, DRAWS)
     draws, known = sample.parameters(), histories(panel, fit.draws.model)
     atoms = draws.atoms[np.arange(DRAWS)[:, None], sample.allocation(rows)]
@@ -48,6 +49,12 @@ def check_fit(fit: Fit) -> Checks:
         few = Parameters(*(array[::_THIN] for array in draws))
         residuals = _residuals(panel, few, Phi[::_THIN], known)
         return Checks(panel, residuals, _simulate(panel, draws, Phi, known, rng))
+
+
+def subjects_checked(y: np.ndarray) -> int:
+    """Enough for sharp checks, unless the schedule is so long that they would fill the memory."""
+    wanted = max(_WANTED_SUBJECTS, int(_MOST_VALUES * len(y) / np.isfinite(y).sum()))
+    return min(len(y), wanted, max(_LEAST_SUBJECTS, _MOST_CELLS // y[0].size))
 
 
 def _drift(panel: Panel, draws: Parameters, visit: int) -> np.ndarray:

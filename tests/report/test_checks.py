@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lsbvar.report.checks import check_fit
+from lsbvar.report.checks import check_fit, subjects_checked
 from lsbvar.report.misfit import fit_answer, misfits
 from tests.report.cases import make_fit
 
@@ -48,6 +48,23 @@ def test_a_true_model_passes(subjects, visits):
     for seed in range(3):
         answer = fit_answer(make_fit(subjects, (1, 1), visits=visits, draws=10, seed=seed))
         assert answer.short == "No check finds a misfit.", answer.points
+
+
+@pytest.mark.parametrize(
+    ("subjects", "visits", "seen", "checked"),
+    [
+        (100, 10, 10, 100),
+        (5000, 10, 10, 1500),
+        (500, 150, 150, 200),
+        (500, 1000, 1000, 125),
+        (3000, 1000, 3, 125),
+        (100, 5000, 5000, 30),
+    ],
+)
+def test_long_and_sparse_schedules_are_checked_on_fewer_subjects(subjects, visits, seen, checked):
+    y = np.full((subjects, visits, 2), np.nan)
+    y[:, :seen] = 1.0
+    assert subjects_checked(y) == checked
 
 
 def shifted(rng, shape):
