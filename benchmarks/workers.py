@@ -13,11 +13,13 @@ import argparse
 import pickle
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 from unittest import mock
 
 import lsbvar
 from benchmarks.cohorts import print_table, spread
+from benchmarks.speed.sweeps import milliseconds
 from lsbvar.execution import driver, pool, session, tasks
 
 
@@ -89,6 +91,21 @@ def print_blocks(fits: list[dict[str, float]]) -> None:
     print_table(["a block, on Ray", ""], rows)
 
 
+def print_ceiling() -> None:
+    """What the machine itself gives: the bare sweeps on threads, with no driver, Ray or store."""
+
+    def seconds(count: int) -> float:
+        began = time.perf_counter()
+        with ThreadPoolExecutor(count) as threads:
+            list(threads.map(lambda _: milliseconds("cohort", "full", thin=1), range(count)))
+        return time.perf_counter() - began
+
+    with pool.one_blas_thread():
+        seconds(1)
+        gains = [2 * seconds(1) / seconds(2) for _ in range(21)]
+    print(f"\nThe bare sweeps on two threads, with no driver: a speed-up of {spread(gains)}.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, default=766)
@@ -106,6 +123,7 @@ def main() -> None:
         print_rates(runner, fits[::2], fits[1::2])
         if runner == "ray":  # with threads, the driver's CPU time can't be told from the workers'
             print_blocks(fits[1::2])
+    print_ceiling()
 
 
 if __name__ == "__main__":
