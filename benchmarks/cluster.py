@@ -22,7 +22,7 @@ from typing import Any
 import psutil
 
 import lsbvar
-from lsbvar.execution.private import node_environment, scratch_folder
+from lsbvar.execution.ray.private import node_environment, scratch_folder
 
 RAY = [sys.executable, "-m", "ray.scripts.scripts"]
 LSBVAR = [sys.executable, "-c", "import sys, lsbvar.cli; sys.exit(lsbvar.cli.main())"]

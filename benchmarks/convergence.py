@@ -15,9 +15,9 @@ import numpy as np
 import lsbvar
 from benchmarks import cohorts
 from benchmarks.chains import timed_fit
-from lsbvar.model.simulate import SCENARIOS
-from lsbvar.posterior.partition import is_large
-from lsbvar.posterior.tables import together
+from lsbvar.posterior.clusters.partition import is_large
+from lsbvar.posterior.counts import together
+from lsbvar.simulation.scenarios import SCENARIOS
 from lsbvar.study.replicate import adjusted_rand
 
 HEADER = ["panel", "converged", "seconds", "sweeps a chain", "worst R-hat", "least ESS"]

@@ -16,9 +16,9 @@ import pandas as pd
 
 import lsbvar
 from benchmarks.cohorts import print_table
-from lsbvar.kfold import assign_folds
 from lsbvar.model.elicit import prior_clusters
-from lsbvar.posterior.forecast import forecast_table
+from lsbvar.posterior.forecast.predictions import forecast_table
+from lsbvar.workflow.kfold import assign_folds
 
 AGES = list(range(2, 19))
 KNOWN_TO = 10

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import cohorts
 from benchmarks.chains import timed_fit
-from lsbvar.kfold import heldout_scores
+from lsbvar.workflow.kfold import heldout_scores
 
 LENGTH = {"chains": 2, "warmup": 500, "draws": 500, "thin": 2}
 

@@ -20,7 +20,8 @@ from unittest import mock
 import lsbvar
 from benchmarks.cohorts import print_table, spread
 from benchmarks.speed.sweeps import milliseconds
-from lsbvar.execution import driver, pool, session, tasks
+from lsbvar.execution import driver, pool, tasks
+from lsbvar.execution.ray import session
 
 
 def measure(panel: lsbvar.Panel, runner: str, **length: int) -> dict[str, float]:

@@ -17,14 +17,14 @@ from lsbvar.errors import InputError, LsbvarWarning, NumericalError
 
 if TYPE_CHECKING:
     from lsbvar import plots
-    from lsbvar.api import fit, load, resume
     from lsbvar.data import read_panel
     from lsbvar.data.panel import Panel
-    from lsbvar.model.prior import Prior
-    from lsbvar.model.simulate import simulate
-    from lsbvar.posterior.compare import compare
+    from lsbvar.model.priors.stated import Prior
     from lsbvar.result import Fit
-    from lsbvar.sweeps import load_sweep
+    from lsbvar.simulation.scenarios import simulate
+    from lsbvar.workflow.compare import compare
+    from lsbvar.workflow.fitting import fit, load, resume
+    from lsbvar.workflow.multirun import load_sweep
 
 __version__ = "0.1.0"
 
@@ -49,14 +49,14 @@ __all__ = [
 _HOMES = {
     "Fit": "lsbvar.result",
     "Panel": "lsbvar.data.panel",
-    "Prior": "lsbvar.model.prior",
-    "compare": "lsbvar.posterior.compare",
-    "fit": "lsbvar.api",
-    "load": "lsbvar.api",
-    "load_sweep": "lsbvar.sweeps",
+    "Prior": "lsbvar.model.priors.stated",
+    "compare": "lsbvar.workflow.compare",
+    "fit": "lsbvar.workflow.fitting",
+    "load": "lsbvar.workflow.fitting",
+    "load_sweep": "lsbvar.workflow.multirun",
     "read_panel": "lsbvar.data",
-    "resume": "lsbvar.api",
-    "simulate": "lsbvar.model.simulate",
+    "resume": "lsbvar.workflow.fitting",
+    "simulate": "lsbvar.simulation.scenarios",
 }
 
 

@@ -14,15 +14,16 @@ import xarray as xr
 
 from lsbvar import text
 from lsbvar.errors import LsbvarWarning, unknown
-from lsbvar.posterior import contrasts, effects, scores
-from lsbvar.posterior.diagnostics import Diagnosis, diagnose
+from lsbvar.posterior import effects, scores
+from lsbvar.posterior.clusters import contrasts
+from lsbvar.posterior.clusters.membership import membership
+from lsbvar.posterior.clusters.partition import Clustering, CredibleBall, count_clusters, similarity
+from lsbvar.posterior.clusters.search import LOSSES
+from lsbvar.posterior.clusters.twins import Grouping, group_components
+from lsbvar.posterior.diagnostics.diagnosis import Diagnosis, diagnose
+from lsbvar.posterior.diagnostics.verdict import judge
 from lsbvar.posterior.draws import Draws
-from lsbvar.posterior.membership import membership
-from lsbvar.posterior.partition import Clustering, CredibleBall, count_clusters, similarity
-from lsbvar.posterior.search import LOSSES
 from lsbvar.posterior.summary import summarise
-from lsbvar.posterior.twins import Grouping, group_components
-from lsbvar.posterior.verdict import judge
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel, Source
@@ -200,9 +201,9 @@ class Fit:
         """Draws (sample, subject, step, response) of the visits after each subject's last.
 
         `new` is a path or DataFrame of other subjects; None means the fitted ones. The options
-        are those of `lsbvar.posterior.forecast.predict`.
+        are those of `lsbvar.posterior.forecast.predictions.predict`.
         """
-        from lsbvar.posterior.forecast import predict
+        from lsbvar.posterior.forecast.predictions import predict
 
         return predict(self, new, horizon, **options)
 
@@ -210,19 +211,19 @@ class Fit:
         self, new: Source | None = None, horizon: int = 1, **options: Any
     ) -> pd.DataFrame:
         """The median and bands of `predict`, a row for each subject, step and response."""
-        from lsbvar.posterior.forecast import forecast_table
+        from lsbvar.posterior.forecast.predictions import forecast_table
 
         return forecast_table(self, new, horizon, **options)
 
     def classify(self, new: Source, **options: Any) -> pd.DataFrame:
         """New subjects' probabilities of each cluster, from their covariates and visits so far."""
-        from lsbvar.posterior.forecast import classify
+        from lsbvar.posterior.forecast.predictions import classify
 
         return classify(self, new, **options)
 
     def predict_phi(self, new: Source | None = None, **options: Any) -> xr.DataArray:
         """Draws of the Φ of new subjects, or of the fitted ones."""
-        from lsbvar.posterior.forecast import predict_phi
+        from lsbvar.posterior.forecast.predictions import predict_phi
 
         return predict_phi(self, new, **options)
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from lsbvar.result import Fit
+    from lsbvar.posterior.fitted import Fitted
 
 CRITERIA = {"waic": "WAIC", "loo": "PSIS-LOO"}
 # What a spreadsheet would run. A signed number is no formula, and has to stay as it was typed.
@@ -25,12 +25,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def summary_text(fit: Fit) -> str:
+def summary_text(fit: Fitted) -> str:
     """What `lsbvar fit` and `lsbvar summary` print."""
     return "\n\n".join("\n".join(lines) for lines in _sections(fit))
 
 
-def summary_html(fit: Fit) -> str:
+def summary_html(fit: Fitted) -> str:
     """The same, for a notebook."""
     colour = "#0072B2" if fit.diagnosis.converged else "#D55E00"
     blocks = [
@@ -46,7 +46,7 @@ def summary_html(fit: Fit) -> str:
     )
 
 
-def _sections(fit: Fit) -> list[list[str]]:
+def _sections(fit: Fitted) -> list[list[str]]:
     summary = fit.summary()
     sections = [fit.verdict().split("\n")]
     if summary["cluster_sizes"]:
@@ -67,7 +67,7 @@ def _sections(fit: Fit) -> list[list[str]]:
     return [*sections, run + ([f"The run is in {fit.path}"] if fit.path is not None else [])]
 
 
-def _clusters(fit: Fit, summary: dict[str, Any]) -> list[str]:
+def _clusters(fit: Fitted, summary: dict[str, Any]) -> list[str]:
     sizes, large = summary["cluster_sizes"], summary["n_large_clusters"]
     chance = fit.n_clusters()["large"].get(large, 0.0)
     lines = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lsbvar import InputError
-from lsbvar.checks import require_count
+from lsbvar.validation import require_count
 
 
 @pytest.mark.parametrize("value", [200_000, 2e5, np.int32(200_000), np.float64(2e5)])

@@ -5,8 +5,8 @@ import pytest
 
 import lsbvar
 from lsbvar.errors import InputError, LsbvarWarning
-from lsbvar.kfold import assign_folds, heldout_scores, split
 from lsbvar.posterior.heldout import log_score
+from lsbvar.workflow.kfold import assign_folds, heldout_scores, split
 
 OPTIONS = {"components": 4, "sweep": "gibbs", "chains": 2, "warmup": 20, "draws": 15, "seed": 7}
 

@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks import cohorts
 from benchmarks.cohorts import spread
 from lsbvar import sampler
-from lsbvar.model.problem import build_problem, resolve_prior
-from lsbvar.sampler.problem import Problem
+from lsbvar.model.priors.resolve import resolve_prior
+from lsbvar.sampler.problem import Problem, build_problem
 
 CASES = {"cohort": ("cohort", 50), "scenario I": ("1", 25)}
 SWEEPS = {"reference": 10, "gibbs": 2000, "full": 300}  # in one timing

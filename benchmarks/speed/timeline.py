@@ -47,8 +47,9 @@ def clocked_block(*arguments: Any) -> Any:
 
 
 def _watch(notes: dict[str, float]) -> None:
-    from lsbvar.execution import driver, pipeline, run
+    from lsbvar.execution import driver, pipeline
     from lsbvar.result import Fit
+    from lsbvar.workflow import lifecycle as run
 
     def noting(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def wrapper(*arguments: Any) -> Any:

@@ -53,7 +53,7 @@ def warnings_described() -> contextlib.AbstractContextManager[object]:
 
 def fit_keywords(settings: Settings) -> dict[str, Any]:
     """What defines the run, for `lsbvar.fit`."""
-    from lsbvar.model.prior import Prior
+    from lsbvar.model.priors.stated import Prior
 
     fields = section(settings, "prior")
     return {

@@ -13,7 +13,7 @@ from lsbvar.cli.output import DONE
 from lsbvar.errors import InputError
 from lsbvar.execution import Interrupted
 from lsbvar.store.folder import find_run
-from lsbvar.sweeps import is_sweep
+from lsbvar.workflow.multirun import is_sweep
 
 
 def fit(arguments: Arguments) -> int:
@@ -26,11 +26,11 @@ def fit(arguments: Arguments) -> int:
     if is_sweep(folder):
         raise InputError(f"{folder} holds a multirun. Give this run a folder of its own.")
     with _workers(runner):
-        from lsbvar import api
         from lsbvar.text import summary_text
+        from lsbvar.workflow import fitting
 
         keywords = calls.fit_keywords(settings) | pick(settings, "overwrite", "report") | runner
-        fitted = api.fit(calls.read_table(settings), out=folder, **keywords)
+        fitted = fitting.fit(calls.read_table(settings), out=folder, **keywords)
         print(summary_text(fitted), flush=True)
     return DONE
 
@@ -43,11 +43,11 @@ def resume(arguments: Arguments) -> int:
     run = find_run(path)
     runner = calls.runner_keywords(settings, default=calls.runner_of(run))
     with _workers(runner):
-        from lsbvar import api
         from lsbvar.text import summary_text
+        from lsbvar.workflow import fitting
 
         keywords = section(settings, "sampler") | pick(settings, "report") | runner
-        print(summary_text(api.resume(run, **keywords)), flush=True)
+        print(summary_text(fitting.resume(run, **keywords)), flush=True)
     return DONE
 
 

@@ -17,7 +17,7 @@ from lsbvar.errors import InputError, NumericalError
 from lsbvar.execution import Interrupted, stop_on_signals
 from lsbvar.store import is_run
 from lsbvar.store.folder import locked, resume_command, vacate
-from lsbvar.sweeps import Job, is_sweep, job_name, read_jobs, write_jobs
+from lsbvar.workflow.multirun import Job, is_sweep, job_name, read_jobs, write_jobs
 
 if TYPE_CHECKING:
     from lsbvar.data import Panel
@@ -143,17 +143,17 @@ def _run(
     limit: int,
 ) -> int:
     """Fit the jobs that have a table, resume the others, and print how each ended."""
-    from lsbvar import api
+    from lsbvar.workflow import fitting
 
     def work(job: Job) -> str:
         run, table = folder / job.name, tables.get(job.name)
         if isinstance(table, Exception):
             raise table
         if table is None:
-            fitted = api.resume(run, progress="bars", **longer, **common)
+            fitted = fitting.resume(run, progress="bars", **longer, **common)
         else:
             keywords = calls.fit_keywords(job.settings) | longer
-            fitted = api.fit(table, out=run, progress="bars", **keywords, **common)
+            fitted = fitting.fit(table, out=run, progress="bars", **keywords, **common)
         outcome = _outcome(fitted.summary())
         say(f"{job.name}: {outcome}")
         return outcome

@@ -8,17 +8,17 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from lsbvar.api import load
 from lsbvar.cli import calls
 from lsbvar.cli.arguments import Arguments
 from lsbvar.cli.config import pick, section
 from lsbvar.cli.output import check_table_file, say
 from lsbvar.errors import InputError
-from lsbvar.posterior.diagnostics import diagnose
+from lsbvar.posterior.diagnostics.diagnosis import diagnose
 from lsbvar.store import is_run
 from lsbvar.store.folder import REPORT, find_run
-from lsbvar.sweeps import is_sweep, read_jobs
 from lsbvar.text import comparison_text, summary_text, write_csv
+from lsbvar.workflow.fitting import load
+from lsbvar.workflow.multirun import is_sweep, read_jobs
 
 
 def summary(arguments: Arguments) -> None:
@@ -44,7 +44,7 @@ def report(arguments: Arguments) -> None:
 
 
 def compare(arguments: Arguments) -> None:
-    from lsbvar.posterior.compare import compare as rank
+    from lsbvar.workflow.compare import compare as rank
 
     settings = arguments.settings()
     runner = calls.runner_keywords(settings)

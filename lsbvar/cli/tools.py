@@ -26,7 +26,7 @@ def explore(arguments: Arguments) -> None:
 
 
 def simulate(arguments: Arguments) -> None:
-    from lsbvar.model.simulate import simulate as draw
+    from lsbvar.simulation.scenarios import simulate as draw
     from lsbvar.text import write_csv
 
     settings = arguments.settings()

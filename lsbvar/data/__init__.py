@@ -2,6 +2,6 @@
 
 from lsbvar.data.examples import example
 from lsbvar.data.panel import Panel
-from lsbvar.data.read import read_panel
+from lsbvar.data.reading.read import read_panel
 
 __all__ = ["Panel", "example", "read_panel"]

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.data.formula import Expression, Factor, Term, calculate, columns_of, contrasts
-from lsbvar.data.labels import Values, level_key
 from lsbvar.data.limits import LIMITS, check_limit
 from lsbvar.data.notes import Notes, some
-from lsbvar.data.options import TRENDS, Options
-from lsbvar.data.table import fold
+from lsbvar.data.reading.files.table import fold
+from lsbvar.data.reading.keywords import TRENDS, Options
+from lsbvar.data.reading.tables.labels import Values, level_key
 from lsbvar.errors import InputError, unknown
 
 INTERCEPT = "Intercept"

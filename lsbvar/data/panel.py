@@ -72,7 +72,7 @@ class Panel:
 
     def design(self, covariates: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """`z` and `w` for rows of covariates in the user's units, coded as this panel's were."""
-        from lsbvar.data.new import code_rows
+        from lsbvar.data.reading.new import code_rows
 
         return code_rows(self, covariates)
 
@@ -82,7 +82,7 @@ class Panel:
         With a `horizon`, checks that time-varying covariates are known that far ahead. `options`
         are the keywords of `read_panel` that say how the new file is saved, such as `sheet`.
         """
-        from lsbvar.data.new import read_new
+        from lsbvar.data.reading.new import read_new
 
         return read_new(self, path, horizon, options)
 
@@ -91,7 +91,7 @@ class Panel:
 
         Time-varying covariates come from `table`, or else from the table that was read.
         """
-        from lsbvar.data.new import future
+        from lsbvar.data.reading.new import future
 
         return future(self, horizon, table)
 

@@ -1,6 +1,6 @@
 """Advancing chains, on threads or on Ray actors. Importing this loads neither Ray nor NumPy."""
 
-from lsbvar.execution.session import ray_session
+from lsbvar.execution.ray.session import ray_session
 from lsbvar.execution.signals import Interrupted, stop_on_signals
 from lsbvar.execution.tasks import RUNNERS, run_tasks
 

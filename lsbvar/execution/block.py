@@ -15,7 +15,7 @@ from lsbvar.execution.moments import accumulate
 from lsbvar.execution.schedule import Schedule
 
 if TYPE_CHECKING:
-    from lsbvar.model.problem import Problem
+    from lsbvar.sampler.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from lsbvar.store.reader import open_tree
 if TYPE_CHECKING:
     from lsbvar.execution.pool import Pool
     from lsbvar.execution.progress import Progress
-    from lsbvar.model.problem import Problem
+    from lsbvar.sampler.problem import Problem
     from lsbvar.store.writer import Writer
 
 # Draws wait in memory between commits: this long at least, and longer where a commit is slow.
@@ -150,7 +150,7 @@ class Driver:
         )
 
     def _check(self) -> bool:
-        from lsbvar.posterior.diagnostics import diagnose
+        from lsbvar.posterior.diagnostics.diagnosis import diagnose
 
         self._commit()
         files, folder = self._writer.files, self._writer.folder

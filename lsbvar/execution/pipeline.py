@@ -15,7 +15,7 @@ from lsbvar.execution.schedule import Schedule
 
 if TYPE_CHECKING:
     from lsbvar.execution.pool import Pool
-    from lsbvar.model.problem import Problem
+    from lsbvar.sampler.problem import Problem
 
 # Short enough for a prompt Ctrl-C and a cheap loss, long enough to dwarf a call's overhead.
 BLOCK_SECONDS = 1.0

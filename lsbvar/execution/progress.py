@@ -14,7 +14,7 @@ from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.shared import Shared
 
 if TYPE_CHECKING:
-    from lsbvar.posterior.diagnostics import Diagnosis
+    from lsbvar.posterior.diagnostics.diagnosis import Diagnosis
 
 LINE_SECONDS = 20.0  # between lines, where there is no terminal to redraw
 MOST_BARS = 8

@@ -9,7 +9,7 @@ from typing import Any
 
 from lsbvar.errors import InputError, unknown
 from lsbvar.execution.pool import Pool, inside_task, thread_pool
-from lsbvar.execution.session import ray_session
+from lsbvar.execution.ray.session import ray_session
 from lsbvar.execution.signals import Interrupted, stop_requested
 
 RUNNERS = ("local", "ray")

@@ -1,1 +1,1 @@
-"""Priors, their elicitation, the likelihood and simulated scenarios."""
+"""The model: its specification, priors, steps, filter and simulator."""

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lsbvar.checks import require_count
 from lsbvar.errors import InputError, LsbvarWarning
 from lsbvar.jit import compiled
+from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel

@@ -8,7 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
-    from lsbvar.sampler.problem import Series
+    from lsbvar.model.series import Series
 
 
 def log_weights(

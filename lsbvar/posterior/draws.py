@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from lsbvar.errors import InputError
-from lsbvar.posterior.tables import component_sizes
+from lsbvar.posterior.counts import component_sizes
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
@@ -94,7 +94,7 @@ class Draws:
         self.require()
         dataset = self.tree[group].dataset
         if name not in dataset and name in ("B", "alpha", "nu"):
-            from lsbvar.model.problem import DIMS
+            from lsbvar.model.priors.resolve import DIMS
 
             # A store leaves out a variable that has no entries.
             sizes = {**dataset.sizes, **self.tree["constant_data"].sizes}

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.errors import unknown
+from lsbvar.posterior.clusters.partition import Clustering
 from lsbvar.posterior.draws import Draws
-from lsbvar.posterior.partition import Clustering
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel

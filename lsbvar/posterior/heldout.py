@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.data.panel import Panel, Source
-from lsbvar.posterior import forecast_inputs as inputs
+from lsbvar.posterior.forecast import inputs
 
 if TYPE_CHECKING:
-    from lsbvar.result import Fit
+    from lsbvar.posterior.fitted import Fitted
 
 
-def log_score(fit: Fit, new: Source | Panel, *, samples: int | None = None) -> pd.Series:
+def log_score(fit: Fitted, new: Source | Panel, *, samples: int | None = None) -> pd.Series:
     """The log posterior predictive density of each new subject's observed responses.
 
     It is log mean_s ∑_h w_h(z) p(observed y | Φ_h, B, Γ, Σ) over the draws `s`, on the same scale

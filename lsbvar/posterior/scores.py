@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.errors import InputError
+from lsbvar.posterior.diagnostics.mixing import mixing
 from lsbvar.posterior.draws import Draws, read_blocks
-from lsbvar.posterior.mixing import mixing
 
 MAX_WAIC_VARIANCE = 0.4  # of one subject's log-likelihood (Vehtari, Gelman and Gabry 2017)
 MAX_PARETO_K = 0.7

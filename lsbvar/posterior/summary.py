@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from lsbvar.posterior.partition import is_large
-from lsbvar.posterior.verdict import judge
+from lsbvar.posterior.clusters.partition import is_large
+from lsbvar.posterior.diagnostics.verdict import judge
 
 if TYPE_CHECKING:
-    from lsbvar.result import Fit
+    from lsbvar.posterior.fitted import Fitted
 
 # JSON has no infinity, and null would slip through a script's test of `max_rhat > 1.01`.
 INFINITE_RHAT = 1e6
 
 
-def summarise(fit: Fit) -> dict[str, Any]:
+def summarise(fit: Fitted) -> dict[str, Any]:
     """See `Fit.summary`."""
     draws, diagnosis, attrs = fit.draws, fit.diagnosis, fit.tree.attrs
     subjects = len(fit.panel.subjects)

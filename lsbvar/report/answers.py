@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lsbvar.posterior.verdict import Verdict
-from lsbvar.report import shared, words
+from lsbvar import words
+from lsbvar.posterior.diagnostics.verdict import Verdict
+from lsbvar.report import shared
 from lsbvar.report.figures import marks
 from lsbvar.report.figures.groups import Group, cluster_groups
-from lsbvar.report.figures.inputs import visit_name
-from lsbvar.report.figures.labels import value_text
 from lsbvar.report.page import Answer
 from lsbvar.text import counted
+from lsbvar.words import value_text, visit_name
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lsbvar import plots
+from lsbvar import words
 from lsbvar.data.notes import WARNING
 from lsbvar.data.panel import Panel
-from lsbvar.report import words
-from lsbvar.report.figures.inputs import Derived, visit_name
-from lsbvar.report.figures.labels import value_text
+from lsbvar.report import gallery
+from lsbvar.report.figures.inputs import Derived
 from lsbvar.report.figures.marks import BOXES
 from lsbvar.report.page import Page
 from lsbvar.text import counted
+from lsbvar.words import value_text, visit_name
 
 _MOST_RESPONSES = 4  # that get a figure of their own against the covariates
 
@@ -26,7 +26,7 @@ def exploration_page(panel: Panel, derived: Derived) -> Page:
     page.figure(
         "Trajectories",
         "Each thin line is one subject.",
-        plots.observed_trajectories,
+        gallery.observed_trajectories,
         panel,
         derived=derived,
     )
@@ -35,7 +35,7 @@ def exploration_page(panel: Panel, derived: Derived) -> Page:
         "The model draws straight lines through these clouds, with slopes that differ between "
         "clusters. A bend, or a spread that changes with the colour, suggests a trend term or "
         "taking logarithms. The grey line marks no change.",
-        plots.lag_scatter,
+        gallery.lag_scatter,
         panel,
     )
 
@@ -51,7 +51,7 @@ def exploration_page(panel: Panel, derived: Derived) -> Page:
         "Simulated on these subjects' covariates, for several values of prior.alpha_var (σ²α). "
         "Set it, or prior.expected_clusters, if you have a view; by default each covariate's "
         f"scale is learnt from the data. {BOXES}",
-        plots.prior_clusters,
+        gallery.prior_clusters,
         panel,
     )
     return page
@@ -61,15 +61,15 @@ def _covariates(page: Page, panel: Panel) -> None:
     page.figure(
         "Correlations of numeric covariates",
         "Pearson's coefficient. The effects of two covariates near ±1 are hard to tell apart.",
-        plots.correlations,
+        gallery.correlations,
         panel,
     )
-    page.figure("Numeric by categorical covariates", BOXES, plots.covariate_boxes, panel)
+    page.figure("Numeric by categorical covariates", BOXES, gallery.covariate_boxes, panel)
     for response in panel.responses[:_MOST_RESPONSES]:
         page.figure(
             f"Early {response} against the covariates",
             f"At the first visits where it was measured. Lines are least-squares fits. {BOXES}",
-            plots.response_by_covariate,
+            gallery.response_by_covariate,
             panel,
             response=response,
         )
@@ -98,7 +98,7 @@ def describe_data(page: Page, panel: Panel, *, always_plot: bool = True) -> None
             "Missing values",
             "Above, the share of subjects measured at each visit. Below, a row for each subject, "
             "longest follow-up first. The model takes values to be missing at random.",
-            plots.missing_values,
+            gallery.missing_values,
             panel,
         )
     if panel.dropped.empty:

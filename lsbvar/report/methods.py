@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lsbvar.report import words
+from lsbvar import words
 from lsbvar.text import counted
 
 if TYPE_CHECKING:

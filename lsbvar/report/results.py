@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from lsbvar import plots
-from lsbvar.posterior.verdict import judge
-from lsbvar.report import answers, methods, tables, words
-from lsbvar.report.checks import DRAWS
+from lsbvar import words
+from lsbvar.posterior.checks.misfit import misfits
+from lsbvar.posterior.checks.replicates import DRAWS
+from lsbvar.posterior.diagnostics.verdict import judge
+from lsbvar.report import answers, gallery, methods, tables
 from lsbvar.report.exploration import describe_data, overview
 from lsbvar.report.figures.inputs import Derived
-from lsbvar.report.misfit import fit_answer, misfits
+from lsbvar.report.fit_answer import fit_answer
 from lsbvar.report.page import Alert, Page
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def _clusters(page: Page, fit: Fit, derived: Derived) -> None:
     page.figure(
         "Trajectories by cluster",
         "Observed values. Clusters are numbered from the largest.",
-        plots.trajectories,
+        gallery.trajectories,
         fit,
         derived=derived,
     )
@@ -74,7 +75,7 @@ def _clusters(page: Page, fit: Fit, derived: Derived) -> None:
     if fit.partition().max() > 1:
         caption = "Observed values, of the subjects measured at each visit."
         page.figure(
-            "The clusters side by side", caption, plots.cluster_medians, fit, derived=derived
+            "The clusters side by side", caption, gallery.cluster_medians, fit, derived=derived
         )
     with page.part("The table of clusters"):
         tables.clusters(page, fit)
@@ -82,14 +83,14 @@ def _clusters(page: Page, fit: Fit, derived: Derived) -> None:
         "The number of clusters",
         "Over the posterior draws. Clusters of one or two stray subjects come and go, so the "
         "count on the left is the one to report.",
-        plots.cluster_count,
+        gallery.cluster_count,
         fit,
     )
     page.figure(
         "Who is clustered with whom",
         "Each row and column is a subject, the surest of each cluster first. Dark squares on a "
         "pale ground are distinct clusters; shade outside the squares shows which ones overlap.",
-        plots.similarity,
+        gallery.similarity,
         fit,
     )
 
@@ -104,7 +105,7 @@ def _differences(page: Page, fit: Fit) -> None:
         "line, where in view, marks carrying over unchanged (1) or no effect (0)."
         + at_mean
         * (fit.draws.model == "linear_ddp"),
-        plots.cluster_dynamics,
+        gallery.cluster_dynamics,
         fit,
     )
     with page.part("The table of Φ"):
@@ -115,17 +116,17 @@ def _differences(page: Page, fit: Fit) -> None:
         "Responses compared at each visit",
         "Kolmogorov–Smirnov tests of the observed values. Darker cells are clearer differences; "
         "a blank one had too few subjects.",
-        plots.response_tests,
+        gallery.response_tests,
         fit,
     )
-    page.figure("Covariates by cluster", "As observed.", plots.covariates_by_cluster, fit)
+    page.figure("Covariates by cluster", "As observed.", gallery.covariates_by_cluster, fit)
     with page.part("The table of tests"):
         tables.tests(page, fit)
     page.figure(
         "The chance of each cluster, from covariates alone",
         "What it would be if every subject had this value of one covariate and kept its others: "
         "posterior means with 80% intervals. These are associations, not causes.",
-        plots.membership,
+        gallery.membership,
         fit,
     )
     with page.part("The table of membership"):
@@ -139,7 +140,7 @@ def _effects(page: Page, fit: Fit) -> None:
         "What each adds to a response at every visit, given the visit before, in all clusters "
         "alike. A level is compared with the reference level, and a standardised covariate counts "
         "per standard deviation; the table gives each step, and the intercepts.",
-        plots.coefficients,
+        gallery.coefficients,
         fit,
     )
     with page.part("The table of B and Γ"):
@@ -154,14 +155,14 @@ def _fit(page: Page, fit: Fit, derived: Derived) -> None:
         "One-step residuals by visit",
         "Each value less the model's prediction from the visits before, in standard deviations. "
         "If the model is right, the median and the edges of the bands follow the dotted lines.",
-        plots.residuals,
+        gallery.residuals,
         fit,
     )
     page.figure(
         "Simulated against observed trajectories",
         f"{DRAWS} cohorts were simulated from the fit, each subject from its first visit and with "
         "the same gaps. If the model is right, the black lines mostly stay within the bands.",
-        plots.simulated_trajectories,
+        gallery.simulated_trajectories,
         fit,
         derived=derived,
     )
@@ -185,7 +186,7 @@ def _forecasts(page: Page, fit: Fit, derived: Derived) -> None:
         "Well-observed subjects, picked at random from the largest clusters, and forecast as if "
         "new from the first half of their visits. The fit has seen their later visits, so this "
         "illustrates the bands and does not validate them.",
-        plots.forecasts,
+        gallery.forecasts,
         fit,
         derived=derived,
     )
@@ -194,7 +195,7 @@ def _forecasts(page: Page, fit: Fit, derived: Derived) -> None:
             "The dynamics of a new subject",
             "The predictive law of Φ before any visit is seen, for covariates like this cohort's. "
             "Clusters that lie far apart in an entry show as separate peaks.",
-            plots.predictive_phi,
+            gallery.predictive_phi,
             fit,
         )
 
@@ -205,7 +206,7 @@ def _chains(page: Page, fit: Fit) -> None:
         "Traces and ranks",
         "The log-likelihood and the least settled quantities. Chains that agree overlap without "
         "drifting (left), and each has a level histogram of ranks (right, a row for each chain).",
-        plots.traces,
+        gallery.traces,
         fit,
     )
     with page.part("The table of diagnostics"):

@@ -2,30 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-import weakref
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from lsbvar.posterior.fitted import once
+
 if TYPE_CHECKING:
     from lsbvar.result import Fit
-
-T = TypeVar("T")
-
-
-def once(compute: Callable[[Fit], T]) -> Callable[[Fit], T]:
-    """Keep the result for as long as the fit lives. Callers must not change it."""
-    done: weakref.WeakKeyDictionary[Fit, T] = weakref.WeakKeyDictionary()
-
-    @functools.wraps(compute)
-    def wrapper(fit: Fit) -> T:
-        if fit not in done:
-            done[fit] = compute(fit)
-        return done[fit]
-
-    return wrapper
 
 
 @once

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lsbvar.report import shared, words
+from lsbvar import words
+from lsbvar.report import shared
 from lsbvar.report.answers import SURE
 from lsbvar.report.figures.groups import cluster_groups
-from lsbvar.report.figures.labels import value_text
 from lsbvar.report.page import Page
+from lsbvar.words import value_text
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from lsbvar.errors import NumericalError
-from lsbvar.sampler.draws import Arrays, Schedule, as_block
-from lsbvar.sampler.problem import Hyperparameters, Problem, Series
+from lsbvar.model.priors.hyperparameters import Hyperparameters
+from lsbvar.model.series import Series
+from lsbvar.sampler.draws import Arrays, Stretch, as_block
+from lsbvar.sampler.problem import Problem
 from lsbvar.sampler.starts import starting_point
 
 _HELD_SWEEPS = 20
@@ -36,9 +38,9 @@ def advance(
     s − warmup. `state` is left as it was, and how a run is cut into calls changes no bit of it.
     """
     rng, done = _restore(state["generator"]), int(state["sweep"])
-    schedule = Schedule(done, sweeps, min(_HELD_SWEEPS, warmup // 10), warmup, thin)
+    stretch = Stretch(done, sweeps, min(_HELD_SWEEPS, warmup // 10), warmup, thin)
     try:
-        moved, draws, pointwise = _engine(problem.sweep).advance(problem, state, schedule, rng)
+        moved, draws, pointwise = _engine(problem.sweep).advance(problem, state, stretch, rng)
     except np.linalg.LinAlgError as error:
         raise NumericalError("a precision matrix is not positive definite") from error
     if not np.isfinite(pointwise).all():

@@ -14,9 +14,9 @@ from numpy.random import Generator
 
 from lsbvar import jit
 from lsbvar.sampler.coordinates import Coordinates
-from lsbvar.sampler.draws import Arrays, Parameters, Schedule
-from lsbvar.sampler.kernels.machine.records import aligned_zeros
-from lsbvar.sampler.kernels.records import MOVES, State, Trace
+from lsbvar.sampler.draws import Arrays, Parameters, Stretch
+from lsbvar.sampler.kernels.simd.structs import aligned_zeros
+from lsbvar.sampler.kernels.state import MOVES, State, Trace
 from lsbvar.sampler.kernels.sweep import run_sweeps
 from lsbvar.sampler.kernels.workspace import allocate_work, leading_components
 from lsbvar.sampler.layout import Layout, lay_out
@@ -80,7 +80,7 @@ def as_arrays(layout: Layout, state: State) -> Arrays:
 
 
 def advance(
-    problem: Problem, arrays: Arrays, schedule: Schedule, rng: Generator
+    problem: Problem, arrays: Arrays, stretch: Stretch, rng: Generator
 ) -> tuple[Arrays, Parameters, np.ndarray]:
     """The new state, the kept draws in the data's units, and their pointwise log-likelihood."""
     layout = layout_of(problem)
@@ -89,8 +89,8 @@ def advance(
         work = layout.idle_work.pop()
     except IndexError:
         work = allocate_work(layout.data, plan_for(problem.sweep, layout.data, layout.prior))
-    trace = empty_trace(layout, state, schedule.kept)
-    run(state, layout.data, layout.prior, work, rng, trace, *map(int, schedule))
+    trace = empty_trace(layout, state, stretch.kept)
+    run(state, layout.data, layout.prior, work, rng, trace, *map(int, stretch))
     layout.idle_work.append(work)  # never that of a failed chain, which may hold NaN
     return as_arrays(layout, state), *read_trace(problem, layout, trace)
 

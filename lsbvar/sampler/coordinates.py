@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsbvar.sampler.draws import Parameters
-from lsbvar.sampler.kernels.records import Prior
+from lsbvar.sampler.kernels.state import WorkingPrior
 from lsbvar.sampler.problem import Problem
 from lsbvar.sampler.starts import pilot_regression
 
@@ -84,13 +84,13 @@ class Coordinates:
             base_mean=self._atom_outward(working.base_mean).reshape(working.base_mean.shape),
         )
 
-    def prior(self, problem: Problem) -> Prior:
+    def prior(self, problem: Problem) -> WorkingPrior:
         given, m = problem.prior, problem.stick_design.shape[1]
         sd = np.sqrt(np.diag(given.G_cov))
         working_sd = sd / np.repeat(self.scale, self.G.shape[1])
         precision = np.linalg.inv(given.G_cov / np.outer(sd, sd)) / np.outer(working_sd, working_sd)
         precision = (precision + precision.T) / 2
-        return Prior(
+        return WorkingPrior(
             hierarchical=bool(given.hierarchical),
             logit=problem.model == "lsb",
             phi_mean=self._atom_inward(given.phi_mean.reshape(len(self.scale), -1)).ravel(),

@@ -12,7 +12,7 @@ from lsbvar.sampler.problem import Problem
 Arrays = dict[str, np.ndarray]
 
 
-class Schedule(NamedTuple):
+class Stretch(NamedTuple):
     """The sweeps to run, and which of them to keep. Sweeps are numbered from 1."""
 
     done: int

@@ -6,19 +6,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lsbvar.model.series import Series
 from lsbvar.sampler.coordinates import Coordinates
-from lsbvar.sampler.kernels.machine.packs import WIDTH, padded
-from lsbvar.sampler.kernels.machine.records import aligned_zeros
-from lsbvar.sampler.kernels.records import Data, Gaps, Prior
+from lsbvar.sampler.kernels.simd.packs import WIDTH, padded
+from lsbvar.sampler.kernels.simd.structs import aligned_zeros
+from lsbvar.sampler.kernels.state import Data, Gaps, WorkingPrior
 from lsbvar.sampler.kernels.workspace import Work
-from lsbvar.sampler.problem import Problem, Series
+from lsbvar.sampler.problem import Problem
 
 
 @dataclass(frozen=True)
 class Layout:
     coordinates: Coordinates
     data: Data
-    prior: Prior
+    prior: WorkingPrior
     order: np.ndarray  # the subject that stands at each position
     position: np.ndarray  # of each subject
     observed: np.ndarray  # `State.y` with zeros in its gaps

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsbvar.sampler.kernels.records import Data, Plan, Prior
+from lsbvar.sampler.kernels.state import Data, Plan, WorkingPrior
 from lsbvar.sampler.kernels.workspace import leading_components
 
 _MAX_TRAJECTORY_COEFFICIENTS = 400  # each trajectory inverts a matrix of this size
@@ -13,7 +13,7 @@ _FEW_SUBJECTS = 250  # with more, moves that refit sticks cost more and are acce
 _WIDE = 100.0  # the default prior has a width of about 4
 
 
-def plan_for(sweep: str, data: Data, prior: Prior) -> Plan:
+def plan_for(sweep: str, data: Data, prior: WorkingPrior) -> Plan:
     if sweep == "gibbs":
         return Plan()
     coefficients = data.k * (leading_components(data) * data.d + data.p + data.q)
@@ -33,7 +33,7 @@ def plan_for(sweep: str, data: Data, prior: Prior) -> Plan:
     )
 
 
-def _width(data: Data, prior: Prior) -> float:
+def _width(data: Data, prior: WorkingPrior) -> float:
     """The prior variance of an atom, over the variance with which one subject's data fix it.
 
     Under a wide prior, new clusters are rare events, and it is they that hold a chain back.

@@ -3,101 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lsbvar.errors import unknown
+from lsbvar.model.priors.hyperparameters import Hyperparameters
+from lsbvar.model.priors.resolve import check_model
+from lsbvar.model.series import Series, as_series, modifiers
 
-class Series(NamedTuple):
-    """N subjects' responses and designs. Subject i is followed over visits start[i]:stop[i]."""
+if TYPE_CHECKING:
+    import xarray as xr
 
-    y: np.ndarray  # (N, T, k), NaN where missing
-    x: np.ndarray  # (N, T, p)
-    z: np.ndarray  # (N, q)
-    w: np.ndarray  # (N, m)
-    start: np.ndarray
-    stop: np.ndarray
-    first_visit: str
-    first_mean: np.ndarray  # (T, k)
-    first_cov: np.ndarray  # (T, k, k)
+    from lsbvar.data.panel import Panel
 
-    def followed(self) -> np.ndarray:
-        """(N, T): the visits that belong to each subject's series."""
-        visit = np.arange(self.y.shape[1])
-        return (visit >= self.start[:, None]) & (visit < self.stop[:, None])
-
-    def modelled(self) -> np.ndarray:
-        """(N, T): the visits that are in the likelihood."""
-        visits = self.followed()
-        if self.first_visit == "condition":
-            visits[np.arange(len(visits)), self.start] = False
-        return visits
-
-    def missing(self) -> np.ndarray:
-        """(n, 3): subject, visit and response of each value to impute."""
-        return np.argwhere(np.isnan(self.y) & self.followed()[:, :, None])
-
-    def transitions(self, y: np.ndarray) -> Transitions:
-        """One row for each visit in the likelihood, with the responses taken from `y`."""
-        subject, visit = np.nonzero(self.modelled())
-        lag = np.where(visit[:, None] > 0, y[subject, visit - 1], 0.0)
-        covariates = np.hstack([self.x[subject, visit], self.z[subject]])
-        return Transitions(subject, y[subject, visit], lag, covariates)
-
-    def filled(self) -> np.ndarray:
-        """`y` with a rough guess in each gap: the visit's mean plus the subject's usual offset."""
-        seen = ~np.isnan(self.y)
-        totals, counts = np.nansum(self.y, axis=0), seen.sum(axis=0)
-        visits = np.arange(len(counts))
-        curve = np.zeros(counts.shape)
-        for j in np.flatnonzero(counts.any(axis=0)):
-            known = counts[:, j] > 0
-            curve[:, j] = np.interp(visits, visits[known], totals[known, j] / counts[known, j])
-        offset = np.nansum(self.y - curve, axis=1) / np.maximum(seen.sum(axis=1), 1)
-        return np.where(seen, self.y, curve + offset[:, None, :])
-
-
-class Transitions(NamedTuple):
-    """The rows of the regression y = A g + G u + ε, in order of subject."""
-
-    subject: np.ndarray  # (n,)
-    y: np.ndarray  # (n, k)
-    lag: np.ndarray  # (n, k)
-    u: np.ndarray  # (n, p + q)
-
-    def rows(self, keep: np.ndarray) -> Transitions:
-        return Transitions(*(column[keep] for column in self))
-
-    def complete(self) -> np.ndarray:
-        return ~(np.isnan(self.y).any(axis=1) | np.isnan(self.lag).any(axis=1))
-
-    def regressors(self, modifiers: np.ndarray) -> np.ndarray:
-        """(n, d): the cluster-specific regressors g = lag ⊗ modifiers."""
-        g = self.lag[:, :, None] * modifiers[self.subject][:, None, :]
-        return g.reshape(len(g), self.lag.shape[1] * modifiers.shape[1])
-
-
-class Hyperparameters(NamedTuple):
-    """A complete prior. An atom is k × d and has D = k d entries; G = (B Γ) is k × (p + q)."""
-
-    hierarchical: bool  # if not, atoms are N(phi_mean, V_scale)
-    phi_mean: np.ndarray  # (D,)
-    phi_strength: float
-    V_scale: np.ndarray  # (D, D)
-    V_df: float
-    Sigma_scale: np.ndarray  # (k, k)
-    Sigma_df: float
-    G_cov: np.ndarray  # the covariance of vec G
-    alpha_mean: np.ndarray  # (m,)
-    alpha_var: np.ndarray  # (m,), or only the starting value where alpha_spread > 0
-    alpha_spread: np.ndarray  # (m,) scale of the half-t(3) prior on √alpha_var; 0 keeps it fixed
-    alpha_centre: np.ndarray  # (m,) the prior is on the coefficients of w − alpha_centre
-    dp_mass: float
-
-
-def modifiers(series: Series, model: str) -> np.ndarray:
-    """(N, a): what multiplies the lag in the cluster-specific regressors. The first column is 1."""
-    return series.z if model == "linear_ddp" else series.z[:, :1]
+SWEEPS = ("full", "gibbs", "reference")
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +41,16 @@ class Problem:
         if self.model == "lsb":
             return self.series.w - self.prior.alpha_centre
         return self.series.w[:, :1]
+
+
+def build_problem(
+    panel: Panel, model: str, components: int, prior_dataset: xr.Dataset, sweep: str
+) -> Problem:
+    """The posterior to sample, given the prior that `resolve_prior` returned or a run stored."""
+    components = check_model(panel, model, components)
+    if sweep not in SWEEPS:
+        raise unknown("sweep", sweep, SWEEPS)
+    values = (np.array(prior_dataset[f"prior_{name}"]) for name in Hyperparameters._fields)
+    fields: list[Any] = [value if value.ndim else value.item() for value in values]
+    series = as_series(panel)
+    return Problem(model, sweep, components, series, Hyperparameters(*fields), series.missing())

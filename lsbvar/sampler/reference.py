@@ -12,8 +12,9 @@ from polyagamma import random_polyagamma
 from scipy.special import logsumexp
 
 from lsbvar.model.likelihood import filter_subjects, log_weights
-from lsbvar.sampler.draws import Arrays, Parameters, Schedule
-from lsbvar.sampler.problem import Problem, Transitions
+from lsbvar.model.series import Transitions
+from lsbvar.sampler.draws import Arrays, Parameters, Stretch
+from lsbvar.sampler.problem import Problem
 
 
 @dataclass
@@ -181,14 +182,14 @@ def start(problem: Problem, point: Parameters) -> Arrays:
 
 
 def advance(
-    problem: Problem, arrays: Arrays, schedule: Schedule, rng: Generator
+    problem: Problem, arrays: Arrays, stretch: Stretch, rng: Generator
 ) -> tuple[Arrays, Parameters, np.ndarray]:
     """The new state, the kept draws, and their pointwise log-likelihood."""
     state = Parameters(*(arrays[field.name].copy() for field in fields(Parameters)))
     kept, log_likelihood = [], []
-    for number in range(schedule.done + 1, schedule.done + schedule.sweeps + 1):
-        sweep(state, problem, rng, allocate=number > schedule.held)
-        if schedule.kept_by(number) > schedule.kept_by(number - 1):
+    for number in range(stretch.done + 1, stretch.done + stretch.sweeps + 1):
+        sweep(state, problem, rng, allocate=number > stretch.held)
+        if stretch.kept_by(number) > stretch.kept_by(number - 1):
             kept.append(vars(copy.deepcopy(state)))
             log_likelihood.append(pointwise_log_likelihood(state, problem))
     stacked = {

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
+from lsbvar.model.priors.hyperparameters import Hyperparameters
+from lsbvar.model.series import Transitions
 from lsbvar.sampler.draws import Parameters
-from lsbvar.sampler.problem import Hyperparameters, Problem, Transitions
+from lsbvar.sampler.problem import Problem
 
 _CLUSTERS = (1, 3, 10, 20)
 

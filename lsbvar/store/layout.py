@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from lsbvar.model.problem import DIMS
+from lsbvar.model.priors.resolve import DIMS
 from lsbvar.store.files import MemoryFiles
 from lsbvar.store.folder import ROOT
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from lsbvar.checks import LARGEST, require_count
 from lsbvar.errors import unknown
-from lsbvar.model.prior import Prior
-from lsbvar.model.problem import MAX_COMPONENTS, SWEEPS
+from lsbvar.model.priors.resolve import MAX_COMPONENTS
+from lsbvar.model.priors.stated import Prior
+from lsbvar.sampler.problem import SWEEPS
+from lsbvar.validation import LARGEST, require_count
 
 #: The paper's names for its scenarios, by the name that `simulate` takes.
 SCENARIOS = {"1": "I", "2": "II", "3": "III"}

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsbvar import api
 from lsbvar.data import read_panel
-from lsbvar.model.simulate import Simulation, scenario_name, simulate
-from lsbvar.posterior.forecast import forecast_table, predict_phi
-from lsbvar.posterior.forecast_bands import band_columns
+from lsbvar.posterior.forecast.predictions import forecast_table, predict_phi
+from lsbvar.posterior.forecast.quantiles import band_columns
+from lsbvar.simulation.scenarios import Simulation, scenario_name, simulate
 from lsbvar.study.design import BAND, KNOWN_VISITS, ORACLE, PHI_POINTS, PRIOR, Settings
+from lsbvar.workflow import fitting
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
@@ -127,7 +127,7 @@ def _fit(table: pd.DataFrame, truth: Simulation, model: str, settings: Settings,
     options = truth.options | {"membership": truth.options["baseline"]}
     if settings.covariates == "weights":
         options["baseline"] = None
-    return api.fit(
+    return fitting.fit(
         # The study's prior is stated for the covariates as they are drawn.
         read_panel(table, **options, standardize=False),
         model=model,

@@ -14,18 +14,18 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from lsbvar import sampler
-from lsbvar.checks import require_count
 from lsbvar.errors import InputError, NumericalError, unknown
 from lsbvar.execution import run_tasks
-from lsbvar.execution.options import flag
 from lsbvar.execution.progress import Progress
 from lsbvar.execution.signals import Interrupted, stop_on_signals
 from lsbvar.execution.tasks import check_runner
-from lsbvar.model.problem import MODELS
+from lsbvar.model.priors.resolve import MODELS
 from lsbvar.store import folder as folders
 from lsbvar.study import storage
 from lsbvar.study.design import ORACLE, SCENARIOS, Settings
 from lsbvar.study.replicate import Cell, phi_new, score_cell
+from lsbvar.validation import require_count
+from lsbvar.workflow.settings import flag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

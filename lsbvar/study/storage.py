@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from lsbvar.errors import InputError
-from lsbvar.model.problem import MODELS
+from lsbvar.model.priors.resolve import MODELS
 from lsbvar.study.design import ORACLE, SCENARIOS, Settings
 
 STORE = "study.zarr"

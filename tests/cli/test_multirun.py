@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import lsbvar
-from lsbvar import api
-from lsbvar.sweeps import JOBS_FILE, Job, job_name, write_jobs
+from lsbvar.workflow import fitting as api
+from lsbvar.workflow.multirun import JOBS_FILE, Job, job_name, write_jobs
 
 
 def posterior(folder):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lsbvar.data import delimited
+from lsbvar.data.reading.files import delimited
 from lsbvar.errors import InputError
 from tests.data.cohorts import assert_twins, cohort, edit, read, said, save
 

@@ -10,8 +10,9 @@ import yaml
 import lsbvar
 from lsbvar import InputError, sampler
 from lsbvar.execution import pipeline, pool, run_tasks
-from lsbvar.model.problem import build_problem, resolve_prior
-from lsbvar.posterior import diagnostics
+from lsbvar.model.priors.resolve import resolve_prior
+from lsbvar.posterior.diagnostics import diagnosis as diagnostics
+from lsbvar.sampler.problem import build_problem
 from tests.execution import runs
 from tests.execution.runs import FIXED, SMALL, STAGED, assert_part_of, assert_same_run, panel
 

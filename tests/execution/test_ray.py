@@ -12,9 +12,10 @@ import pytest
 
 import lsbvar
 from lsbvar import InputError
-from lsbvar.execution import actors, pipeline, ray_session, run_tasks, session
+from lsbvar.execution import pipeline, ray_session, run_tasks
 from lsbvar.execution.block import run_block
-from lsbvar.execution.private import QUIET, PrivateRay
+from lsbvar.execution.ray import actors, session
+from lsbvar.execution.ray.private import QUIET, PrivateRay
 from tests.execution import runs
 from tests.execution.runs import FIXED, assert_same_run, panel
 

@@ -6,7 +6,7 @@ import pytest
 
 from lsbvar import InputError, Prior, fit, read_panel, simulate
 from lsbvar.errors import LsbvarWarning
-from lsbvar.model.problem import MODELS, resolve_prior
+from lsbvar.model.priors.resolve import MODELS, resolve_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsbvar.errors.LsbvarWarning")
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 from lsbvar.data import read_panel
 from lsbvar.errors import InputError
-from lsbvar.model.simulate import SCENARIOS, simulate
+from lsbvar.simulation.scenarios import SCENARIOS, simulate
 
 
 def residuals(sim):

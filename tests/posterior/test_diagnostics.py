@@ -7,8 +7,9 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from lsbvar import InputError
-from lsbvar.posterior import diagnostics, draws
-from lsbvar.posterior.diagnostics import diagnose
+from lsbvar.posterior import draws
+from lsbvar.posterior.diagnostics import diagnosis as diagnostics
+from lsbvar.posterior.diagnostics.diagnosis import diagnose
 from lsbvar.result import Fit
 from lsbvar.text import summary_text
 from tests.posterior.trees import make_fit, make_panel, make_tree, noisy_labels

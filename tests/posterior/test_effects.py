@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from lsbvar import InputError
-from lsbvar.posterior.contrasts import _chi_squared_tail, _pearson, _smirnov
+from lsbvar.posterior.clusters.contrasts import _chi_squared_tail, _pearson, _smirnov
 from tests.posterior.trees import ATOMS, make_fit, make_panel, make_table, noisy_labels
 
 TRUTH = np.repeat([0, 1, 2], [20, 12, 4])

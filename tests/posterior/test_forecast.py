@@ -10,7 +10,13 @@ import xarray as xr
 import lsbvar
 from lsbvar.errors import InputError, LsbvarWarning
 from lsbvar.posterior import draws as stored
-from lsbvar.posterior.forecast import bands, classify, forecast_table, predict, predict_phi
+from lsbvar.posterior.forecast.predictions import (
+    bands,
+    classify,
+    forecast_table,
+    predict,
+    predict_phi,
+)
 from lsbvar.posterior.heldout import log_score
 from tests.posterior.dense import gappy_panel, gappy_table, made_up_fit, one_draw, weights
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from lsbvar.posterior import forecast_inputs as inputs
-from lsbvar.posterior.forecast import predict, predict_phi
-from lsbvar.posterior.forecast_kernels import run_ahead
+from lsbvar.posterior.forecast import inputs
+from lsbvar.posterior.forecast.kernels import run_ahead
+from lsbvar.posterior.forecast.predictions import predict, predict_phi
 from lsbvar.posterior.heldout import log_score
 from tests.posterior.dense import (
     atom,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 
-from lsbvar.posterior.mixing import SortedAtoms, mixing
+from lsbvar.posterior.diagnostics.mixing import SortedAtoms, mixing
 
 
 def autoregression(rng, rho, shape):

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 from lsbvar import InputError
-from lsbvar.posterior import partition
-from lsbvar.posterior.search import search
-from lsbvar.posterior.twins import group_components, lag_products
+from lsbvar.posterior.clusters import partition
+from lsbvar.posterior.clusters.search import search
+from lsbvar.posterior.clusters.twins import group_components, lag_products
 from lsbvar.result import Fit
 from tests.posterior.trees import ATOMS, make_fit, make_panel, make_table, make_tree, noisy_labels
 

@@ -6,8 +6,8 @@ from scipy import special, stats
 from lsbvar import InputError
 from lsbvar.errors import LsbvarWarning
 from lsbvar.posterior import scores
-from lsbvar.posterior.compare import compare
 from lsbvar.text import comparison_text
+from lsbvar.workflow.compare import compare
 from tests.posterior.trees import make_fit, make_panel, noisy_labels
 
 LABELS = noisy_labels(np.arange(20) % 2, draws=600)
@@ -80,7 +80,7 @@ def test_kfold_ranks_by_the_held_out_scores_alone(monkeypatch):
         assert folds == 3
         return pd.Series(held_out[fit.draws.model], fit.panel.subjects)
 
-    monkeypatch.setattr("lsbvar.kfold.heldout_scores", heldout_scores)
+    monkeypatch.setattr("lsbvar.workflow.kfold.heldout_scores", heldout_scores)
     table = compare(fits, kfold=3)
     assert table["elpd"].to_dict() == pytest.approx({"b": -60, "a": -120})
     assert comparison_text(table).startswith("Ranked by 3-fold cross-validation")

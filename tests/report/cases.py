@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from lsbvar import LsbvarWarning, read_panel
-from lsbvar.model.problem import resolve_prior
+from lsbvar.model.priors.resolve import resolve_prior
 from lsbvar.result import Fit
 
 PLAIN = {"id": "child", "time": "age", "responses": ["height", "weight"], "factor": "sex",

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from lsbvar.report.checks import check_fit, subjects_checked
-from lsbvar.report.misfit import fit_answer, misfits
+from lsbvar.posterior.checks.misfit import misfits
+from lsbvar.posterior.checks.replicates import check_fit, subjects_checked
+from lsbvar.report.fit_answer import fit_answer
 from tests.report.cases import make_fit
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import lsbvar
-from lsbvar import InputError, LsbvarWarning, plots
+from lsbvar import InputError, LsbvarWarning, plots, words
 from lsbvar.report import page as page_module
-from lsbvar.report import results, words, write_exploration, write_report
+from lsbvar.report import results, write_exploration, write_report
 from lsbvar.report.page import Page
 from tests.report.cases import HOSTILE, PLAIN, SCRIPT, hostile_fit, make_fit, sound_fit
 

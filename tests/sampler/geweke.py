@@ -15,7 +15,7 @@ from lsbvar.jit import compiled as jitted
 from lsbvar.sampler import compiled, reference
 from lsbvar.sampler.coordinates import Coordinates
 from lsbvar.sampler.draws import Parameters
-from lsbvar.sampler.kernels.records import Plan
+from lsbvar.sampler.kernels.state import Plan
 from lsbvar.sampler.kernels.workspace import allocate_work
 from lsbvar.sampler.layout import lay_out
 from tests.sampler import toys

@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 
 from lsbvar import Prior, read_panel, simulate
-from lsbvar.model.problem import MODELS, SWEEPS, build_problem, resolve_prior
+from lsbvar.model.priors.resolve import MODELS, resolve_prior
 from lsbvar.sampler import advance, compiled, is_compiled, layout, start
+from lsbvar.sampler.problem import SWEEPS, build_problem
 from tests.sampler import toys
 from tests.sampler.test_gaps import with_data
 

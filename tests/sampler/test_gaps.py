@@ -8,10 +8,10 @@ from scipy import linalg, special, stats
 
 from lsbvar.model.likelihood import log_weights
 from lsbvar.sampler import advance, compiled, reference, start
-from lsbvar.sampler.kernels.imputation import impute_responses
-from lsbvar.sampler.kernels.machine.decorators import entry_point
-from lsbvar.sampler.kernels.machine.packs import WIDTH
-from lsbvar.sampler.kernels.records import Plan
+from lsbvar.sampler.kernels.gibbs.imputation import impute_responses
+from lsbvar.sampler.kernels.simd.decorators import entry_point
+from lsbvar.sampler.kernels.simd.packs import WIDTH
+from lsbvar.sampler.kernels.state import Plan
 from lsbvar.sampler.kernels.sweep import prepare
 from lsbvar.sampler.kernels.workspace import allocate_work
 from tests.sampler import toys

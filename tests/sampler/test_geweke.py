@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lsbvar.sampler import reference
-from lsbvar.sampler.kernels.records import MOVES, Plan
+from lsbvar.sampler.kernels.state import MOVES, Plan
 from tests.sampler.geweke import check_compiled, check_reference
 from tests.sampler.toys import toy
 

@@ -8,12 +8,12 @@ from polyagamma import random_polyagamma
 from scipy import stats
 
 from lsbvar.errors import NumericalError
-from lsbvar.sampler.kernels.machine import algebra
-from lsbvar.sampler.kernels.machine.decorators import entry_point
-from lsbvar.sampler.kernels.machine.elementary import exp, log
-from lsbvar.sampler.kernels.machine.packs import WIDTH, padded, span
-from lsbvar.sampler.kernels.polya_gamma import draw_polya_gamma
-from lsbvar.sampler.kernels.records import Plan
+from lsbvar.sampler.kernels.simd import algebra
+from lsbvar.sampler.kernels.simd.decorators import entry_point
+from lsbvar.sampler.kernels.simd.elementary import exp, log
+from lsbvar.sampler.kernels.simd.packs import WIDTH, padded, span
+from lsbvar.sampler.kernels.state import Plan
+from lsbvar.sampler.kernels.sticks.polya_gamma import draw_polya_gamma
 
 pytestmark = pytest.mark.xdist_group("moves")  # they share compiled code
 

@@ -12,18 +12,19 @@ from typing import NamedTuple
 
 import pytest
 
-from lsbvar.sampler.kernels.allocation import draw_allocations
-from lsbvar.sampler.kernels.base_measure import draw_base_measure
-from lsbvar.sampler.kernels.coefficients import draw_coefficients
-from lsbvar.sampler.kernels.imputation import impute_responses
-from lsbvar.sampler.kernels.machine.decorators import entry_point, kernel
-from lsbvar.sampler.kernels.records import MOVES, Plan
-from lsbvar.sampler.kernels.statistics import sum_clusters
+from lsbvar.sampler.kernels.gibbs.allocation import draw_allocations
+from lsbvar.sampler.kernels.gibbs.base_measure import draw_base_measure
+from lsbvar.sampler.kernels.gibbs.coefficients import draw_coefficients
+from lsbvar.sampler.kernels.gibbs.imputation import impute_responses
+from lsbvar.sampler.kernels.likelihood.statistics import sum_clusters
+from lsbvar.sampler.kernels.simd.decorators import entry_point, kernel
+from lsbvar.sampler.kernels.state import MOVES, Plan
 from lsbvar.sampler.kernels.sweep import prepare
 from tests.sampler.geweke import check_compiled
 from tests.sampler.toys import toy
 
 PACKAGE = "lsbvar.sampler.kernels"
+KERNELS = Path(importlib.import_module(PACKAGE).__file__).parent
 
 
 @kernel
@@ -61,7 +62,7 @@ CASES = {
         "noise.draw_noise", Plan(), ("noise", "+ data.transitions", "+ data.transitions + 3")
     ),
     "stick scales with a prior on the wrong scale": Case(
-        "sticks.draw_sticks",
+        "conditional.draw_sticks",
         Plan(),
         ("stick_scales", "twice, product = log_v,", "twice, product = 0.0,"),
         options=(("learn_scales", True),),
@@ -139,15 +140,20 @@ CASES = {
 }
 
 
+def _path(name):
+    (file,) = KERNELS.rglob(f"{name}.py")
+    return ".".join([PACKAGE, *file.relative_to(KERNELS).with_suffix("").parts])
+
+
 def _edited(name, monkeypatch, right=None, wrong=None):
-    source = Path(importlib.import_module(f"{PACKAGE}.{name}").__file__).read_text()
+    source = Path(importlib.import_module(_path(name)).__file__).read_text()
     if right:
         assert source.count(right) == 1
         source = source.replace(right, wrong)
     module = types.ModuleType(f"edited_{name}")
     monkeypatch.setitem(sys.modules, module.__name__, module)
     exec(compile(source, module.__name__, "exec"), vars(module))
-    monkeypatch.setitem(sys.modules, f"{PACKAGE}.{name}", module)
+    monkeypatch.setitem(sys.modules, _path(name), module)
     return module
 
 
@@ -169,7 +175,7 @@ def _check(case, module):
 def test_move_is_exact_and_its_bug_is_caught(name, monkeypatch):
     case = CASES[name]
     home = case.step.split(".")[0]
-    failed, tally = _check(case, importlib.import_module(f"{PACKAGE}.{home}"))
+    failed, tally = _check(case, importlib.import_module(_path(home)))
     assert failed == {}
     if case.counted:
         proposed, accepted = tally[MOVES.index(case.counted)]

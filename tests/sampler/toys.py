@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import special, stats
 
+from lsbvar.model.priors.hyperparameters import Hyperparameters
+from lsbvar.model.series import Series
 from lsbvar.sampler.draws import Parameters
-from lsbvar.sampler.problem import Hyperparameters, Problem, Series
+from lsbvar.sampler.problem import Problem
 
 
 def toy(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lsbvar.model.simulate import simulate
+from lsbvar.simulation.scenarios import simulate
 from lsbvar.study.design import Settings
 from lsbvar.study.replicate import Cell, _fit, adjusted_rand, draw_data, phi_new, score_cell
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from lsbvar.report import words
+from lsbvar import words
 from lsbvar.report.figures import inputs, marks, ticks
 from lsbvar.report.figures.grid import Grid, nothing
 from lsbvar.report.figures.inputs import Names

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
-from lsbvar.checks import require_count
 from lsbvar.report.figures import inputs, labels, marks, ticks
 from lsbvar.report.figures.grid import Grid, nothing
 from lsbvar.report.figures.groups import Clusters, cluster_groups
 from lsbvar.report.figures.inputs import Derived, Names
 from lsbvar.report.figures.style import BLUE, GREY, INK, Plot, dash, styled
+from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib import colormaps
 
-from lsbvar.checks import require_count
+from lsbvar import words
 from lsbvar.data.panel import Panel
 from lsbvar.report.figures import inputs, marks
 from lsbvar.report.figures.grid import PAGE, Grid, nothing
 from lsbvar.report.figures.inputs import Names
 from lsbvar.report.figures.style import BLUE, INK, Plot, styled
+from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
@@ -109,7 +110,7 @@ def response_by_covariate(
             axes = grid.panel(
                 row,
                 place,
-                title=inputs.visit_name(panel, visit) if row == 0 else "",
+                title=words.visit_name(panel, visit) if row == 0 else "",
                 xlabel=covariate,
                 ylabel=name if place == 0 else "",
             )

@@ -11,7 +11,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from lsbvar.report import shared, words
+from lsbvar import words
+from lsbvar.report import shared
 from lsbvar.report.figures import inputs, labels, marks, ticks
 from lsbvar.report.figures.grid import PAGE, Grid, nothing
 from lsbvar.report.figures.groups import Clusters, Group, cluster_groups
@@ -113,7 +114,7 @@ def response_tests(fit: Fit, *, responses: Names = None, clusters: Clusters = No
         if len(panel.times) <= 40:
             axes.vlines(np.arange(0.5, p.shape[1] - 1), *axes.get_ylim(), colors="white", lw=1.5)
         grid.ynames(axes, [f"Clusters {a} and {b}" for a, b in pairs])
-        grid.xnames(axes, [labels.value_text(panel.times[t]) for t in spots], spots)
+        grid.xnames(axes, [words.value_text(panel.times[t]) for t in spots], spots)
     for j, text in enumerate([*(f"p < {p}" for p in _P_STEPS), f"p ≥ {_P_STEPS[-1]}"]):
         grid.key(text, color=shades(j), linewidth=SMALL)
     grid.note(DESCRIPTIVE, *(f"{g.name} are left out." for g in groups if g.pooled), note)
@@ -156,7 +157,7 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
                 axes.plot(x, middle, **_look(group, marker=""))
         if by_level:
             axes.set_xlim(-0.5, len(own) - 0.5)
-            grid.xnames(axes, [labels.value_text(value) for value in own["value"]])
+            grid.xnames(axes, [words.value_text(value) for value in own["value"]])
         axes.set_ylim(0, top)
         if place % grid.columns:
             ticks.unlabelled(axes.yaxis)

@@ -14,7 +14,7 @@ from lsbvar.report.figures.inputs import Derived, Names
 from lsbvar.report.figures.style import BLUE, INK, Plot, styled
 
 if TYPE_CHECKING:
-    from lsbvar.report.checks import Checks
+    from lsbvar.posterior.checks.replicates import Checks
     from lsbvar.result import Fit
 
 MOST_RESPONSES = 9
@@ -87,7 +87,7 @@ def simulated_trajectories(fit: Fit, *, derived: Derived = None, responses: Name
 
 
 def _checks(fit: Fit) -> Checks:
-    from lsbvar.report.checks import check_fit
+    from lsbvar.posterior.checks.replicates import check_fit
 
     return check_fit(inputs.require_fit(fit))
 

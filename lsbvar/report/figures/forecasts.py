@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from lsbvar.checks import require_count
 from lsbvar.data.panel import Panel, Source
 from lsbvar.errors import InputError
 from lsbvar.report.figures import inputs, marks, ticks
@@ -17,6 +16,7 @@ from lsbvar.report.figures.grid import Grid, nothing
 from lsbvar.report.figures.groups import cluster_groups
 from lsbvar.report.figures.inputs import Derived, Names
 from lsbvar.report.figures.style import BLUE, INK, Plot, colour, dash, styled
+from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
@@ -43,7 +43,7 @@ def forecasts(
     Each subject's first `given` visits (by default half of them) are used to forecast the rest.
     With a `horizon` instead, all are used, to forecast that many visits past the last.
     """
-    from lsbvar.posterior.forecast_inputs import new_panel
+    from lsbvar.posterior.forecast.inputs import new_panel
 
     if given is not None and horizon is not None:
         raise InputError("Give either given=, to check against later visits, or horizon=.")

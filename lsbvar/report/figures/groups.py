@@ -56,7 +56,7 @@ def cluster_groups(fit: Fit, clusters: Clusters, most: int) -> list[Group]:
     There are at `most` so many groups. Clusters of a few stray subjects count among the rest,
     unless that would leave fewer than three on their own.
     """
-    from lsbvar.posterior.partition import is_large
+    from lsbvar.posterior.clusters.partition import is_large
 
     member = inputs.require_fit(fit).partition().to_numpy()
     sizes = np.bincount(member)[1:]

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from lsbvar import words
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, unknown
 from lsbvar.report.figures import labels, ticks
@@ -63,7 +64,7 @@ def levels_of(column: pd.Series, most: int) -> tuple[np.ndarray, list[str]]:
     """Codes and names of a covariate's levels, the rarest pooled beyond `most`."""
     column = column.astype("category")
     codes = column.cat.codes.to_numpy().astype(int)
-    names = [labels.value_text(level) for level in column.cat.categories]
+    names = [words.value_text(level) for level in column.cat.categories]
     if len(names) <= most:
         return codes, names
     counts = np.bincount(codes, minlength=len(names))
@@ -120,11 +121,6 @@ def time_axis(
         ticks.whole_numbers(axes.xaxis)
     if not labelled:
         grid.unlabelled(axes)
-
-
-def visit_name(panel: Panel, visit: int) -> str:
-    """For instance "age 2"."""
-    return f"{panel.time_name} {labels.value_text(panel.times[visit])}"
 
 
 def limits(values: Any, margin: float = 0.05) -> tuple[float, float]:

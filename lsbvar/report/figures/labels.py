@@ -71,11 +71,6 @@ def wrap(name: object, room: float, size: float = SIZE, lines: int = 2) -> str:
     return "\n".join(done)
 
 
-def value_text(value: object) -> str:
-    """A time or a level as the user would write it: 2, not 2.0."""
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
-
-
 def every(names: Sized, most: int) -> range:
     """The positions of at most `most` evenly spaced `names`."""
     step = max(1, -(-len(names) // max(most, 1)))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.errors import InputError
+from lsbvar.posterior.ranking import rank
 from lsbvar.report import shared
 from lsbvar.report.figures import inputs, marks
 from lsbvar.report.figures.grid import PAGE, Grid, nothing
@@ -82,9 +83,7 @@ def coefficients(fit: Fit, *, responses: Names = None, intercept: bool = False) 
 @styled
 def comparison(fits: Mapping[str, Fit] | pd.DataFrame) -> Plot:
     """Each model's score against the best one's. Takes named fits, or `lsbvar.compare`'s table."""
-    from lsbvar.posterior.compare import compare
-
-    table = fits if isinstance(fits, pd.DataFrame) else compare(fits)
+    table = fits if isinstance(fits, pd.DataFrame) else rank(fits)
     if not {"difference", "difference_se"} <= set(table.columns):
         raise InputError("comparison takes {name: fit}, or the table that lsbvar.compare returns.")
     criterion = str(table.attrs.get("criterion", "score"))

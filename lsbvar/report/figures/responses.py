@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
+from lsbvar import words
 from lsbvar.data.panel import Panel
 from lsbvar.report.figures import inputs, labels, marks, ticks
 from lsbvar.report.figures.grid import Grid, nothing
@@ -74,7 +75,7 @@ def lag_scatter(data: Panel | Fit, *, responses: Names = None) -> Plot:
         axes.set(xlim=span, ylim=span)
     bar = grid.scale(colours, 0.5, visits - 0.5, panel.time_name)
     spots = [t + 1 for t in labels.every(range(visits - 1), 6)]
-    bar.set_yticks(spots, [labels.shorten(labels.value_text(panel.times[t]), 1) for t in spots])
+    bar.set_yticks(spots, [labels.shorten(words.value_text(panel.times[t]), 1) for t in spots])
     if seen.sum(axis=(0, 1)).max() > marks.MOST_DOTS:
         grid.note(f"Each panel shows at most {marks.MOST_DOTS:,} pairs, chosen at random.")
     grid.note(note)
@@ -109,7 +110,7 @@ def missing_values(data: Panel | Fit, *, responses: Names = None) -> Plot:
         marks.heatmap(axes, state, ListedColormap([BLUE, ORANGE, FAINT]), 0, 2)
         axes.images[0].set_extent((-0.5, visits - 0.5, count, 0))
         ticks.whole_numbers(axes.yaxis)
-        grid.xnames(axes, [labels.value_text(panel.times[t]) for t in spots], spots)
+        grid.xnames(axes, [words.value_text(panel.times[t]) for t in spots], spots)
     grid.key("Observed", color=BLUE, linewidth=7)
     grid.key("Missing, and imputed", color=ORANGE, linewidth=7)
     grid.key("Before entry or after the last visit", color=FAINT, linewidth=7)

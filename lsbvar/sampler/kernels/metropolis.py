@@ -6,8 +6,8 @@ import math
 
 from numpy.random import Generator
 
-from lsbvar.sampler.kernels.machine.decorators import inlined, kernel
-from lsbvar.sampler.kernels.records import (
+from lsbvar.sampler.kernels.simd.decorators import inlined, kernel
+from lsbvar.sampler.kernels.state import (
     State,
 )
 

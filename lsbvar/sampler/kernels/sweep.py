@@ -4,39 +4,39 @@ from __future__ import annotations
 
 from numpy.random import Generator
 
-from lsbvar.sampler.kernels.allocation import draw_allocations
-from lsbvar.sampler.kernels.base_measure import draw_base_measure, invert_base
-from lsbvar.sampler.kernels.births import open_clusters
-from lsbvar.sampler.kernels.coefficients import draw_coefficients
-from lsbvar.sampler.kernels.exchange import exchange_strata
-from lsbvar.sampler.kernels.gap_allocation import allocate_over_gaps
-from lsbvar.sampler.kernels.hamiltonian import follow_trajectory
-from lsbvar.sampler.kernels.imputation import impute_responses, update_statistics
-from lsbvar.sampler.kernels.machine.algebra import (
+from lsbvar.sampler.kernels.gibbs.allocation import draw_allocations
+from lsbvar.sampler.kernels.gibbs.base_measure import draw_base_measure, invert_base
+from lsbvar.sampler.kernels.gibbs.coefficients import draw_coefficients
+from lsbvar.sampler.kernels.gibbs.imputation import impute_responses, update_statistics
+from lsbvar.sampler.kernels.gibbs.noise import draw_noise, invert_noise
+from lsbvar.sampler.kernels.likelihood.pointwise import pointwise_log_likelihood
+from lsbvar.sampler.kernels.moves.births import open_clusters
+from lsbvar.sampler.kernels.moves.exchange import exchange_strata
+from lsbvar.sampler.kernels.moves.gap_allocation import allocate_over_gaps
+from lsbvar.sampler.kernels.moves.hamiltonian import follow_trajectory
+from lsbvar.sampler.kernels.moves.permutations import permute_components
+from lsbvar.sampler.kernels.moves.split_merge import split_or_merge
+from lsbvar.sampler.kernels.simd.algebra import (
     copy,
 )
-from lsbvar.sampler.kernels.machine.decorators import entry_point, inlined, kernel
-from lsbvar.sampler.kernels.machine.packs import (
+from lsbvar.sampler.kernels.simd.decorators import entry_point, inlined, kernel
+from lsbvar.sampler.kernels.simd.packs import (
     WIDTH,
 )
-from lsbvar.sampler.kernels.noise import draw_noise, invert_noise
-from lsbvar.sampler.kernels.permutations import permute_components
-from lsbvar.sampler.kernels.pointwise import pointwise_log_likelihood
-from lsbvar.sampler.kernels.records import (
+from lsbvar.sampler.kernels.state import (
     Data,
-    Prior,
     State,
     Trace,
+    WorkingPrior,
 )
-from lsbvar.sampler.kernels.relabelling import relabel_components
-from lsbvar.sampler.kernels.split_merge import split_or_merge
-from lsbvar.sampler.kernels.sticks import draw_sticks
+from lsbvar.sampler.kernels.sticks.conditional import draw_sticks
+from lsbvar.sampler.kernels.sticks.relabelling import relabel_components
 from lsbvar.sampler.kernels.workspace import Work
 
 
 @inlined
 def sweep(
-    state: State, data: Data, prior: Prior, work: Work, rng: Generator, allocate: bool
+    state: State, data: Data, prior: WorkingPrior, work: Work, rng: Generator, allocate: bool
 ) -> None:
     """The steps that are not named draw_… or impute_… do nothing unless `work.plan` asks.
 
@@ -61,7 +61,7 @@ def sweep(
 
 
 @inlined
-def prepare(state: State, data: Data, prior: Prior, work: Work, rng: Generator) -> None:
+def prepare(state: State, data: Data, prior: WorkingPrior, work: Work, rng: Generator) -> None:
     """Fill the parts of the workspace that are functions of the state."""
     invert_noise(state, data, work)
     invert_base(state, data, work)
@@ -73,7 +73,7 @@ def prepare(state: State, data: Data, prior: Prior, work: Work, rng: Generator) 
 def run_sweeps(
     state: State,
     data: Data,
-    prior: Prior,
+    prior: WorkingPrior,
     work: Work,
     rng: Generator,
     trace: Trace,

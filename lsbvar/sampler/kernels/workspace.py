@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from numpy import ndarray
 
-from lsbvar.sampler.kernels.machine.packs import WIDTH, padded
-from lsbvar.sampler.kernels.machine.records import Record
-from lsbvar.sampler.kernels.machine.records import aligned_zeros as zeros
-from lsbvar.sampler.kernels.records import Data, Plan
+from lsbvar.sampler.kernels.simd.packs import WIDTH, padded
+from lsbvar.sampler.kernels.simd.structs import Record
+from lsbvar.sampler.kernels.simd.structs import aligned_zeros as zeros
+from lsbvar.sampler.kernels.state import Data, Plan
 
 TILE = 13 * WIDTH  # subjects worked on together; an odd number of packs spreads over the cache
 LEADING = 8  # components that a Hamiltonian trajectory moves

@@ -1,0 +1,206 @@
+"""The keywords of `read_panel`, checked and put in one form."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from lsbvar.data.limits import check_limit
+from lsbvar.data.reading.files.table import fold
+from lsbvar.errors import InputError, unknown
+
+TRENDS = {"linear": np.positive, "sqrt": np.sqrt, "log": np.log}
+DAYS = {
+    "minutes": 1 / 1440,
+    "hours": 1 / 24,
+    "days": 1.0,
+    "weeks": 7.0,
+    "months": 365.25 / 12,
+    "years": 365.25,
+}
+CHOICES = {
+    "trend": (None, *TRENDS),
+    "first_visit": ("condition", "zero"),
+    "baseline_changes": ("error", "first"),
+    "time_unit": (None, *DAYS),
+    "decimal": (None, ".", ","),
+}
+ALIASES: dict[str, dict[str, Any]] = {
+    "trend": {"none": None},
+    "decimal": {"comma": ",", "point": ".", "dot": "."},
+    "delimiter": {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "},
+}
+LISTS = ("responses", "baseline", "varying", "membership", "categorical", "not_missing")
+TEXTS = ("id", "time", "birth_date", "date_format", "sheet", "baseline_sheet", "encoding")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Plain data, but for the two sources. `read_panel` documents the fields."""
+
+    path: Any
+    id: str
+    time: str | None
+    responses: list[str]
+    baseline: list[str]
+    trend: str | None
+    varying: list[str]
+    membership: list[str] | None
+    visits: list[Any] | None
+    step: float | None
+    tolerance: float | None
+    first_visit: str
+    standardize: bool
+    categorical: list[str]
+    reference: dict[str, str]
+    missing: list[Any] | dict[str, list[Any]]
+    not_missing: list[str]
+    baseline_changes: str
+    baseline_path: Any
+    baseline_sheet: str | None
+    wide: bool
+    birth_date: str | None
+    time_unit: str | None
+    date_format: str | None
+    sheet: str | None
+    header_row: int | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+
+    @property
+    def labelled(self) -> bool:
+        """Whether `visits` lists labels rather than times."""
+        return self.visits is not None and isinstance(self.visits[0], str)
+
+    def codes(self, column: str) -> list[Any]:
+        """The user's codes for a missing value in one column."""
+        if isinstance(self.missing, list):
+            return self.missing
+        return [c for name, cs in self.missing.items() if fold(name) == fold(column) for c in cs]
+
+    def record(self) -> dict[str, Any]:
+        """The options as JSON can hold them. A DataFrame has no path."""
+        record = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for key in ("path", "baseline_path"):
+            is_path = isinstance(record[key], str | os.PathLike)
+            record[key] = os.path.abspath(os.path.expanduser(record[key])) if is_path else None
+        return record
+
+
+def check_options(given: Mapping[str, Any]) -> Options:
+    values = dict(given)
+    for key, aliases in ALIASES.items():
+        if isinstance(values[key], str):
+            values[key] = aliases.get(values[key].lower(), values[key])
+    for key, choices in CHOICES.items():
+        if not isinstance(values[key], str | None) or values[key] not in choices:
+            raise unknown(f"data.{key}", values[key], [c for c in choices if c is not None])
+    for key in TEXTS:
+        if not isinstance(values[key], str | int | None):
+            raise InputError(f"data.{key} must be one piece of text, not {values[key]!r}.")
+        values[key] = None if values[key] is None else str(values[key])
+    for key in LISTS:
+        if key != "membership" or values[key] is not None:
+            values[key] = [str(item) for item in _items(values[key]) if str(item).strip()]
+    for key in ("standardize", "wide"):
+        if not isinstance(values[key], bool | np.bool_):
+            raise InputError(f"data.{key} must be true or false, not {values[key]!r}.")
+        values[key] = bool(values[key])
+    for key in ("step", "tolerance", "header_row"):
+        values[key] = _size(key, values[key])
+
+    missing, reference = values["missing"], values["reference"] or {}
+    if isinstance(missing, Mapping):
+        values["missing"] = {str(name): _codes(codes) for name, codes in missing.items()}
+    else:
+        values["missing"] = _codes(missing)
+    if not isinstance(reference, Mapping):
+        raise InputError("data.reference maps a column to its reference level: {sex: male}.")
+    values["reference"] = {str(name): str(level) for name, level in reference.items()}
+    values["visits"] = None if values["visits"] is None else _visits(values["visits"])
+
+    options = Options(**values)
+    _check_together(options)
+    return options
+
+
+def _check_together(options: Options) -> None:
+    if options.id is None:
+        raise InputError("Name the column of subject ids with data.id.")
+    if options.time is None and not options.wide:
+        raise InputError(
+            "Name the column of visit times with data.time. For a table with one row a subject "
+            "and columns such as height_6m, height_12m, give data.wide=true."
+        )
+    if not options.responses:
+        raise InputError("Name at least one response column with data.responses.")
+    check_limit("responses", len(options.responses), "For a wide table, give data.wide=true.")
+    roles = [options.id, *filter(None, [options.time]), *options.responses]
+    for name in roles:
+        if roles.count(name) > 1:
+            raise InputError(f"{name!r} is named twice among the id, the time and the responses.")
+    if options.visits is not None and options.step is not None:
+        raise InputError("Give the schedule by data.visits or by data.step, not both.")
+    if options.tolerance is not None and options.visits is None and options.step is None:
+        raise InputError("data.tolerance needs a schedule: give data.visits or data.step too.")
+    delimiter = options.delimiter
+    if delimiter is not None and (
+        not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
+    ):
+        raise InputError(f"data.delimiter must be one character, or tab, not {delimiter!r}.")
+
+
+def _items(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    if isinstance(value, set | frozenset):  # its order changes from one process to the next
+        return sorted(value, key=str)
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _size(key: str, value: Any) -> Any:
+    if value is None:
+        return None
+    if not _is_number(value) or not 0 <= value < math.inf or (value == 0 and key != "tolerance"):
+        raise InputError(f"data.{key} must be a positive number, not {value!r}.")
+    return math.ceil(value) if key == "header_row" else float(value)
+
+
+def _codes(value: Any) -> list[Any]:
+    return [
+        float(code) if _is_number(code) and math.isfinite(code) else str(code)
+        for code in _items(value)
+    ]
+
+
+def _visits(value: Any) -> list[Any]:
+    visits = _items(value)
+    if len(visits) < 2:
+        raise InputError(f"data.visits must list at least two visits, not {value!r}.")
+    check_limit("visits", len(visits), "Use a coarser schedule.")
+    if any(str(visit) in ("...", "…", "Ellipsis") for visit in visits):
+        raise InputError("Write out every time in data.visits, or give the spacing by data.step.")
+    try:
+        times = [float(visit) for visit in visits]
+    except (TypeError, ValueError):
+        visits = [str(visit) for visit in visits]
+        distinct = len({fold(visit) for visit in visits})
+    else:
+        if not np.isfinite(times).all():
+            raise InputError(f"data.visits must hold finite times, not {value!r}.")
+        visits, distinct = sorted(times), len(set(times))
+    if distinct < len(visits):
+        raise InputError(f"data.visits lists a visit twice: {visits}.")
+    return visits

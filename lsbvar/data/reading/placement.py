@@ -1,0 +1,153 @@
+"""Records laid out by subject and scheduled visit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsbvar.data.design import number_column
+from lsbvar.data.formula import Expression
+from lsbvar.data.limits import LIMITS, check_limit
+from lsbvar.data.notes import Notes, count, number, some
+from lsbvar.data.reading.tables.labels import Values
+from lsbvar.data.reading.tables.records import Records
+from lsbvar.data.reading.times.schedule import extend, place
+
+
+@dataclass(frozen=True)
+class Visits:
+    """The records that stand for a visit. Visits past the schedule only plan the future."""
+
+    record: np.ndarray  # (placed,)
+    subject: np.ndarray  # (placed,) position in the records' ids
+    visit: np.ndarray  # (placed,)
+    observed: np.ndarray  # (placed,) on the schedule, and with a response
+
+
+@dataclass(frozen=True)
+class Placed:
+    y: np.ndarray  # (N, T, k)
+    record: np.ndarray  # (N, T) the record at each visit, or −1
+    start: np.ndarray  # (N,)
+    stop: np.ndarray  # (N,)
+    later: Visits  # those from `stop` on, by position among the N
+
+    @property
+    def spanned(self) -> np.ndarray:
+        """(N, T) whether a visit lies between the subject's start and stop."""
+        visit = np.arange(self.y.shape[1])
+        return (visit >= self.start[:, None]) & (visit < self.stop[:, None])
+
+
+def response_values(records: Records, responses: Mapping[str, Expression]) -> np.ndarray:
+    """(records, k)"""
+    return np.column_stack(
+        [number_column(name, e, records.measured, records.where) for name, e in responses.items()]
+    )
+
+
+def place_records(
+    records: Records,
+    observed: np.ndarray,
+    eligible: np.ndarray,
+    schedule: np.ndarray,
+    tolerance: float | None,
+    notes: Notes,
+    others: list[float],
+) -> tuple[Visits, list[float]]:
+    """Place the records of the `eligible` subjects, and count those with responses that lose.
+
+    `others` are times known to be visits of the study that are off this schedule. They come back
+    with any more that these records show.
+    """
+    rows = np.flatnonzero(eligible[records.subject])
+    time, observed = records.time[rows], observed[rows]
+    beyond = (time.max(initial=schedule[-1]) - schedule[-1]) / (schedule[-1] - schedule[-2])
+    longer = extend(schedule, math.ceil(min(beyond, LIMITS["visits"])))
+    placed = place(records.subject[rows], time, observed, longer, tolerance, others)
+    inside = placed.within & (placed.visit < len(schedule))
+
+    used = observed & inside & placed.chosen
+    offset = np.abs(time - longer[placed.visit])[used]
+    if (moved := offset > 1e-9 * np.diff(schedule).min()).any():
+        notes.add(
+            f"Moved {count(moved.sum(), 'row')} to the nearest scheduled visit, by at most "
+            f"{offset.max():.4g} in {records.time_name}."
+        )
+    if (beaten := observed & inside & ~placed.chosen).any():
+        notes.add(f"Left out {count(beaten.sum(), 'row')} where a nearer one has the same visit.")
+    if (off := observed & ~inside).any():
+        times, rows_at = np.unique(time[off], return_counts=True)
+        labels = records.times.labels
+        shown = [labels.get(t, number(t)) for t in np.sort(times[np.argsort(-rows_at)[:5]])]
+        advice = "" if labels else "; data.tolerance sets how near a row must be"
+        notes.add(
+            f"Left out {count(off.sum(), 'row')} off the schedule, at {records.time_name} "
+            f"{some(shown)}{', …' * (len(times) > 5)}{advice}."
+        )
+    chosen = rows[placed.chosen]
+    visit = placed.visit[placed.chosen]
+    return Visits(chosen, records.subject[chosen], visit, used[placed.chosen]), placed.others
+
+
+def lay_out(
+    visits: Visits, values: np.ndarray, kept: np.ndarray, n_visits: int, first_visit: str
+) -> Placed:
+    n, k = int(kept.sum()), values.shape[1]
+    check_limit("subjects", n, "Fit a sample of them, and classify the rest.")
+    check_size(n, n_visits, k)
+    subject = (np.cumsum(kept) - 1)[visits.subject]
+    ours = kept[visits.subject]
+    inside = ours & (visits.visit < n_visits)
+    record = np.full((n, n_visits), -1)
+    record[subject[inside], visits.visit[inside]] = visits.record[inside]
+    y = pick(values, record)
+    seen = ~np.isnan(y).all(axis=2)
+    start = seen.argmax(axis=1) if first_visit == "condition" else np.zeros(n, dtype=np.int64)
+    stop = n_visits - seen[:, ::-1].argmax(axis=1)
+    after = ours & (visits.visit >= stop[subject])
+    later = Visits(
+        visits.record[after], subject[after], visits.visit[after], visits.observed[after]
+    )
+    return Placed(y, record, start, stop, later)
+
+
+def check_size(n_subjects: int, n_visits: int, columns: int) -> None:
+    advice = (
+        f"That is {n_subjects:,} subjects at {n_visits:,} visits with {columns} columns. "
+        "Use a coarser schedule, or time since each subject's entry."
+    )
+    check_limit("values", n_subjects * n_visits * columns, advice)
+
+
+def pick(values: np.ndarray, record: np.ndarray) -> np.ndarray:
+    """The values of some records; NaN for record −1."""
+    picked = values[record]
+    picked[record < 0] = np.nan
+    return picked
+
+
+def carry(name: str, records: Records, grid: Placed, schedule: np.ndarray, notes: Notes) -> Values:
+    """A time-varying covariate at all N × T visits, each gap filled by the last known value."""
+    values = records.measured[name]
+    data = pick(values.data, grid.record)
+    if name == records.time_name and records.times.clock["kind"] == "numbers" and not values.levels:
+        data = np.where(np.isnan(data), schedule, data)  # time goes on through a missed visit
+    visit = np.arange(data.shape[1])
+    known = ~np.isnan(data) & (visit < grid.stop[:, None])
+    last = np.maximum.accumulate(np.where(known, visit, -1), axis=1)
+    if carried := (grid.spanned & ~known & (last >= 0)).sum():
+        notes.add(f"{name} was carried forward to {count(carried, 'visit')} that lacked it.")
+    if early := (grid.spanned & (last < 0)).sum():
+        notes.warn(
+            f"{name} is missing at {count(early, 'visit')} with no earlier value to carry "
+            "forward. The subject's first known value was used."
+        )
+    source = np.where(last >= 0, last, known.argmax(axis=1)[:, None])
+    # No visit outside a subject's span is in the likelihood; copying inward keeps out its levels.
+    inward = np.clip(visit, grid.start[:, None], grid.stop[:, None] - 1)
+    source = np.take_along_axis(source, inward, axis=1)
+    return Values(np.take_along_axis(data, source, axis=1).ravel(), values.levels)

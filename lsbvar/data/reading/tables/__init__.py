@@ -1,0 +1,1 @@
+"""From cells to typed records, whatever the table's layout."""

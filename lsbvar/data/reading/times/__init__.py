@@ -1,0 +1,1 @@
+"""Times, dates and visit labels, and the schedule that they make."""

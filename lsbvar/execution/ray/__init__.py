@@ -1,0 +1,1 @@
+"""Ray: the connection, a private instance, and actors as workers."""

@@ -1,0 +1,1 @@
+"""Partitions, and what tells their clusters apart."""

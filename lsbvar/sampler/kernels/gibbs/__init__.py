@@ -1,0 +1,1 @@
+"""The Gibbs steps of the paper's regression."""

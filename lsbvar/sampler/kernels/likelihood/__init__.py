@@ -1,0 +1,1 @@
+"""The paper's likelihood, as the other kernels see it."""

@@ -1,0 +1,1 @@
+"""The moves that make chains agree."""

@@ -1,0 +1,1 @@
+"""The sticks: their Gibbs step, and how moves carry them. Every structure shares these."""

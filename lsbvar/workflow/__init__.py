@@ -1,0 +1,1 @@
+"""Whole jobs: fitting, resuming, comparing, k-fold and multirun."""
