@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,11 @@ import pandas as pd
 import xarray as xr
 
 from lsbvar import text
-from lsbvar.errors import LsbvarWarning, unknown
+from lsbvar.errors import InputError, LsbvarWarning, unknown
 from lsbvar.posterior import effects, scores
 from lsbvar.posterior.clusters import contrasts
+from lsbvar.posterior.clusters.groups import fixed_groups
+from lsbvar.posterior.clusters.main import MAIN, main_clusters
 from lsbvar.posterior.clusters.membership import membership
 from lsbvar.posterior.clusters.partition import Clustering, CredibleBall, count_clusters, similarity
 from lsbvar.posterior.clusters.search import LOSSES
@@ -24,6 +27,7 @@ from lsbvar.posterior.diagnostics.diagnosis import Diagnosis, diagnose
 from lsbvar.posterior.diagnostics.verdict import judge
 from lsbvar.posterior.draws import Draws
 from lsbvar.posterior.summary import summarise
+from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel, Source
@@ -36,8 +40,8 @@ class Fit:
     Results are computed when first asked for, are then kept, and involve no seed but the
     forecasts'. Clusters are numbered from 1, largest first.
 
-    Wherever they appear, `loss` ("binder" or "vi") and `merge_twins` choose the partition, as in
-    `partition`.
+    Wherever they appear, `loss` ("main", "binder" or "vi"), `merge_twins` and `clusters` choose the
+    partition, as in `partition`.
     """
 
     def __init__(self, tree: xr.DataTree, path: str | os.PathLike[str] | None = None) -> None:
@@ -45,7 +49,7 @@ class Fit:
         self.path = None if path is None else Path(path)
         self.draws = Draws(tree)
         self._groupings: dict[bool, Grouping] = {}
-        self._clusterings: dict[tuple[str, bool], Clustering] = {}
+        self._clusterings: dict[tuple[str, bool, int | None], Clustering] = {}
         self._scores: dict[str, scores.Score] = {}
 
     def __repr__(self) -> str:
@@ -89,7 +93,15 @@ class Fit:
 
     def trace(self, row: int) -> xr.DataArray:
         """The draws, by chain, of the quantity with this row label in `diagnostics()`."""
-        name = self.diagnosis.table.at[row, "quantity"]
+        table = self.diagnosis.table
+        if not pd.api.types.is_scalar(row) or row not in table.index:
+            named = table.index[(table[["variable", "quantity"]] == str(row)).any(axis=1)]
+            example = (named if len(named) else table.index)[:1]
+            raise InputError(
+                f"trace takes a row label of fit.diagnostics(), not {row!r}."
+                + "".join(f" For {table.at[j, 'quantity']}, use trace({j})." for j in example)
+            )
+        name = table.at[row, "quantity"]
         return xr.DataArray(self.diagnosis.series(row), dims=("chain", "draw"), name=name)
 
     def total_log_likelihood(self) -> xr.DataArray:
@@ -99,33 +111,51 @@ class Fit:
 
     # Clusters
 
-    def partition(self, loss: str = "binder", merge_twins: bool = True) -> pd.Series:
+    def partition(
+        self, loss: str = "binder", merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.Series:
         """Each subject's cluster, in the partition of least posterior expected `loss`.
 
-        Twins are components with dynamics that one subject's data could not tell apart. They are
-        merged within each draw first, unless `merge_twins` is False.
+        "main" keeps the large clusters, and gives each doubtful subject its likeliest one. Only a
+        subject that probably belongs to none stays apart, in a cluster numbered after them.
+
+        `clusters=K` gives the best K groups. If the posterior doesn't support K they are only
+        descriptive: a warning says so, and so do the `attrs` of every result.
+
+        Twins are components that one subject's data could not tell apart. They are merged within
+        each draw first, unless `merge_twins` is False.
         """
-        return self.clustering(loss, merge_twins).partition()
+        return self.clustering(loss, merge_twins, clusters).partition()
 
-    def cluster_table(self, loss: str = "binder", merge_twins: bool = True) -> pd.DataFrame:
+    def cluster_table(
+        self, loss: str = "binder", merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.DataFrame:
         """Each subject's `id`, its `cluster`, and the `probability` that it belongs there."""
-        return self.clustering(loss, merge_twins).cluster_table()
+        return self.clustering(loss, merge_twins, clusters).cluster_table()
 
-    def cluster_probabilities(self, loss: str = "binder", merge_twins: bool = True) -> pd.DataFrame:
+    def cluster_probabilities(
+        self, loss: str = "binder", merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.DataFrame:
         """Each subject's probability of every cluster, and of an "other" one."""
-        clustering = self.clustering(loss, merge_twins)
-        columns = pd.Index(clustering.names, name="cluster")
-        return pd.DataFrame(clustering.probabilities, self.draws.subjects, columns, copy=True)
+        found = self.clustering(loss, merge_twins, clusters)
+        columns = pd.Index(found.names, name="cluster")
+        table = pd.DataFrame(found.probabilities, self.draws.subjects, columns, copy=True)
+        return found.labelled(table)
 
     def n_clusters(self, merge_twins: bool = True) -> pd.DataFrame:
         """The posterior of the number of clusters: `all` of them, and the `large` ones (5%)."""
         return count_clusters(self._grouping(merge_twins))
 
     def credible_ball(
-        self, level: float = 0.95, loss: str = "binder", merge_twins: bool = True
+        self,
+        level: float = 0.95,
+        loss: str = "binder",
+        merge_twins: bool = True,
+        *,
+        clusters: int | None = None,
     ) -> CredibleBall:
         """How far from the estimate the sampled partitions lie, with those at the edge."""
-        return self.clustering(loss, merge_twins).credible_ball(level)
+        return self.clustering(loss, merge_twins, clusters).credible_ball(level)
 
     def similarity(
         self, subjects: Sequence | None = None, merge_twins: bool = True
@@ -133,26 +163,40 @@ class Fit:
         """The probability that two subjects share a cluster: for all of them, or the given ids."""
         return similarity(self.draws, self._grouping(merge_twins), subjects)
 
-    def cluster_dynamics(self, loss: str = "binder", merge_twins: bool = True) -> pd.DataFrame:
+    def cluster_dynamics(
+        self, loss: str = "binder", merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.DataFrame:
         """Each cluster's Φ with 80% and 95% intervals, free of label switching."""
-        return effects.cluster_dynamics(self.clustering(loss, merge_twins))
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(effects.cluster_dynamics(found))
 
     def membership(
-        self, points: int | None = None, loss: str = "binder", merge_twins: bool = True
+        self,
+        points: int | None = None,
+        loss: str = "binder",
+        merge_twins: bool = True,
+        *,
+        clusters: int | None = None,
     ) -> pd.DataFrame:
         """The probability of each cluster at chosen values of each covariate, with intervals.
 
         Numeric covariates are set to their 10th, 50th and 90th percentiles, or to a grid of
         `points` values. The other covariates keep their spread in the cohort.
         """
-        return membership(self.clustering(loss, merge_twins), points)
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(membership(found, points))
 
     def cluster_tests(
-        self, min_size: int = 5, loss: str = "binder", merge_twins: bool = True
+        self,
+        min_size: int = 5,
+        loss: str = "binder",
+        merge_twins: bool = True,
+        *,
+        clusters: int | None = None,
     ) -> pd.DataFrame:
         """Descriptive KS and χ² comparisons of every two clusters of at least `min_size`."""
-        assignment = self.clustering(loss, merge_twins).assignment
-        return contrasts.cluster_tests(self.panel, assignment, min_size)
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(contrasts.cluster_tests(self.panel, found.assignment, min_size))
 
     def coefficients(self, per: str = "sd") -> pd.DataFrame:
         """B and Γ with 80% and 95% intervals.
@@ -162,14 +206,24 @@ class Fit:
         """
         return effects.coefficients(self.draws, per)
 
-    def clustering(self, loss: str = "binder", merge_twins: bool = True) -> Clustering:
+    def clustering(
+        self, loss: str = "binder", merge_twins: bool = True, clusters: int | None = None
+    ) -> Clustering:
         """The arrays behind the cluster tables. Not a stable interface."""
-        if loss not in LOSSES:
-            raise unknown("loss", loss, LOSSES)
-        if (loss, merge_twins) not in self._clusterings:
-            found = Clustering(self.draws, self._grouping(merge_twins), loss)
-            self._clusterings[loss, merge_twins] = found
-        return self._clusterings[loss, merge_twins]
+        if loss not in (*LOSSES, MAIN):
+            raise unknown("loss", loss, (*LOSSES, MAIN))
+        key = (loss, merge_twins, None if clusters is None else require_count("clusters", clusters))
+        if key not in self._clusterings:
+            if clusters is not None:
+                found = fixed_groups(self.clustering(MAIN, merge_twins), clusters, loss)
+            elif loss == MAIN:
+                found = main_clusters(self.clustering("binder", merge_twins))
+            else:
+                found = Clustering(self.draws, self._grouping(merge_twins), loss)
+            self._clusterings[key] = found
+            if found.note:
+                warnings.warn(found.note, LsbvarWarning, stacklevel=3)
+        return self._clusterings[key]
 
     def _grouping(self, merge_twins: bool) -> Grouping:
         if merge_twins not in self._groupings:
@@ -205,7 +259,7 @@ class Fit:
         """
         from lsbvar.posterior.forecast.predictions import predict
 
-        return predict(self, new, horizon, **options)
+        return predict(self, _subjects(new), horizon, **options)
 
     def forecast_table(
         self, new: Source | None = None, horizon: int = 1, **options: Any
@@ -213,7 +267,7 @@ class Fit:
         """The median and bands of `predict`, a row for each subject, step and response."""
         from lsbvar.posterior.forecast.predictions import forecast_table
 
-        return forecast_table(self, new, horizon, **options)
+        return forecast_table(self, _subjects(new), horizon, **options)
 
     def classify(self, new: Source, **options: Any) -> pd.DataFrame:
         """New subjects' probabilities of each cluster, from their covariates and visits so far."""
@@ -226,6 +280,15 @@ class Fit:
         from lsbvar.posterior.forecast.predictions import predict_phi
 
         return predict_phi(self, new, **options)
+
+
+def _subjects(new: Source | None) -> Source | None:
+    if isinstance(new, Real):
+        raise InputError(
+            f"The first argument is a table of new subjects, not {new!r}. To forecast that many "
+            f"visits of the fitted ones, give horizon={new!r}."
+        )
+    return new
 
 
 def _warned(score: scores.Score) -> scores.Score:
