@@ -56,8 +56,12 @@ def cache_root() -> Path:
 
 def cache_folder(sources: Iterable[Path]) -> Path:
     """Where the code that is compiled from `sources` is kept."""
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
+    settings: Any = numba.config
+    compiler = (numba.__version__, sys.version_info[:2], settings.BOUNDSCHECK, int(settings.OPT))
+    digest = hashlib.sha256(repr(compiler).encode())
     for source in sorted(sources):
+        # Compiled code imports its module by name, so a file that has moved is another file.
+        digest.update(os.path.relpath(source, Path(__file__).parent).encode())
         digest.update(source.read_bytes())
     return cache_root() / digest.hexdigest()[:20]
 
