@@ -60,9 +60,13 @@ _HOMES = {
 }
 
 
+# The docs spell some calls out in full, as in `lsbvar.report.write_report`.
+_MODULES = ("data", "plots", "posterior", "report", "sampler", "study")
+
+
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return importlib.import_module("lsbvar.plots")
+    if name in _MODULES:
+        return importlib.import_module(f"lsbvar.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'lsbvar' has no attribute {name!r}")
     return getattr(importlib.import_module(_HOMES[name]), name)
