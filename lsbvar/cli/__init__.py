@@ -80,6 +80,8 @@ def _dispatch(words: list[str]) -> int:
     from lsbvar.cli.arguments import parse_arguments
 
     arguments = parse_arguments(command, rest)
+    if arguments.show():
+        return DONE
     run = getattr(importlib.import_module(f"lsbvar.cli.{command.module}"), name)
     return run(arguments) or DONE
 

@@ -71,7 +71,7 @@ def runner_keywords(settings: Settings, default: str = "ray") -> dict[str, Any]:
 
 
 def runner_of(run: Path) -> str:
-    """The kind of runner that the run began on. As in `compose`, its address is not taken."""
+    """The kind of runner that the run began on. Its address is not taken: see `Composer`."""
     try:
         return "local" if read_settings(run).get("runner.name") == "local" else "ray"
     except InputError:

@@ -25,11 +25,20 @@ class Command(NamedTuple):
 FLAGS = {
     "--multirun": "(-m) one run for each combination of the values listed with commas",
     "--config": "FILE: start from these settings, such as a run's config.yaml",
-    "--config-dir": "DIR: look here first for groups, such as DIR/data/NAME.yaml for data=NAME",
+    "--config-dir": "(-cd) DIR: look here first for groups: DIR/data/NAME.yaml for data=NAME",
+    "--config-path": "(-cp) DIR: the same, and start from DIR/config.yaml",
+    "--config-name": "(-cn) NAME: start from NAME.yaml, which may have a defaults list",
+    "--cfg": "(-c) job, hydra or all: print the configuration, and run nothing",
+    "--package": "(-p) KEY: with --cfg, print only this part",
+    "--resolve": "with --cfg, work out each ${…}",
+    "--info": "(-i) print how Hydra composes it: defaults, defaults-tree, searchpath, …",
     "--json": "print the summary as JSON",
 }
 
-_SETTINGS = ("--config", "--config-dir")
+_SETTINGS = (
+    *("--config", "--config-dir", "--config-path", "--config-name"),
+    *("--cfg", "--package", "--resolve", "--info"),
+)
 _ONE_RUNNER = ("runner", "runner.name", "runner.address")
 _OUT = ("out", "overwrite")
 # New subjects have the columns of the fitted table, but their file may be saved in another way.

@@ -1,62 +1,43 @@
-"""Settings: Hydra's groups, under a settings file, under the overrides of the command line."""
+"""Settings by dotted key, and the plain YAML files that hold them."""
 
 from __future__ import annotations
 
-import functools
-import os
+import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from lsbvar.cli.options import GROUPS, OPTIONS, canonical, checked, find_option, mapping_entry
-from lsbvar.errors import InputError, unknown
+from lsbvar.cli.options import OPTIONS, Kind, canonical, checked, find_option, mapping_entry
+from lsbvar.errors import InputError
 
 Settings = dict[str, Any]
 """Values by dotted key. A key that is absent keeps its default from the Python interface."""
 
 PACKAGED = Path(__file__).parent.parent / "conf"
 
-
-def compose(
-    keys: Collection[str],
-    given: Mapping[str, Any],
-    *,
-    groups: bool = True,
-    config_dir: Path | None = None,
-    config_file: Path | None = None,
-) -> Settings:
-    """The settings of one job of a command whose options are `keys`.
-
-    A command that works on a stored run has no `groups`: its defaults are the run's.
-    """
-    from_file = read_settings(config_file) if config_file else {}
-    # A run's config.yaml may come from anyone, and must not decide where data are sent.
-    from_file.pop("runner.address", None)
-    # `prior=paper` on the command line replaces the file's whole prior, as it would in Hydra.
-    from_file = {key: value for key, value in from_file.items() if _group(key) not in given}
-    layers = {**from_file, **given}
-    choices = {key: layers.pop(key) for key in GROUPS if key in layers}
-    settings: Settings = {}
-    chosen = {key: checked(key, name) for key, name in choices.items() if name and key in keys}
-    if groups:
-        names = tuple((key, chosen.get(key, GROUPS[key])) for key in GROUPS if key in keys)
-        settings.update(_compose_groups(names, config_dir))
-    elif "runner" in chosen:
-        settings["runner.name"] = chosen["runner"]
-    for key, value in layers.items():
-        if entry := mapping_entry(key):
-            parent, name = entry
-            entries = settings.get(parent)
-            settings[parent] = (entries if isinstance(entries, dict) else {}) | {name: value}
-        else:
-            settings[key] = value
-    return valid_settings({key: value for key, value in settings.items() if key in keys})
+DEEPEST = 8
+_MOST_VALUES = 200_000
+_EXPONENT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
 
 
 def valid_settings(settings: Settings) -> Settings:
     return {key: checked(key, value) for key, value in settings.items() if value is not None}
+
+
+def overlaid(below: Settings, above: Mapping[str, Any], keys: Collection[str]) -> Settings:
+    """The valid settings among `keys`. An entry such as `derived.bmi` joins its mapping."""
+    settings: Settings = {}
+    for key, value in (*below.items(), *above.items()):
+        if entry := mapping_entry(key):
+            parent, name = entry
+            entries = settings.get(parent)
+            entries = (entries if isinstance(entries, dict) else {}) | {name: value}
+            settings[parent] = {name: v for name, v in entries.items() if v is not None}
+        else:
+            settings[key] = value
+    return valid_settings({key: value for key, value in settings.items() if key in keys})
 
 
 def section(settings: Settings, name: str) -> dict[str, Any]:
@@ -70,75 +51,56 @@ def pick(settings: Settings, *keys: str) -> dict[str, Any]:
     return {key.rpartition(".")[2]: settings[key] for key in keys if key in settings}
 
 
-def read_settings(path: Path) -> Settings:
-    """A run's config.yaml, or a file like it.
-
-    It is read as plain YAML, not by OmegaConf: a run may come from anyone, and `${…}` in one of
-    its column names must stay text.
-    """
-    if path.is_dir():
-        path = path / "config.yaml"
+def read_yaml(path: Path) -> dict[Any, Any]:
+    """A file of settings, as plain data of bounded size: it may come from anyone."""
     try:
         content = yaml.safe_load(path.read_text(encoding="utf-8"))
     except OSError as error:
         raise InputError(f"Can't read the settings in {path}: {error.strerror}.") from None
-    except (yaml.YAMLError, UnicodeDecodeError) as error:
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {error}") from None
     if not isinstance(content, dict):
         raise InputError(f"{path} should hold settings, such as `model: dp`, one to a line.")
+    # A few lines of aliases can stand for millions of values, or for themselves.
+    level: list[Any] = [content]
+    for _ in range(DEEPEST + 1):
+        nested = [item for item in level if isinstance(item, dict | list)]
+        if sum(map(len, nested)) > _MOST_VALUES:
+            raise InputError(f"{path} holds more than {_MOST_VALUES:,} values.")
+        level = [v for item in nested for v in (item.values() if isinstance(item, dict) else item)]
+    if level:
+        raise InputError(f"{path} is nested more than {DEEPEST} deep.")
+    return content
+
+
+def read_settings(path: Path) -> Settings:
+    """A run's config.yaml, or a file like it."""
+    if path.is_dir():
+        path = path / "config.yaml"
+    content = read_yaml(path)
     try:
-        return dict(_flatten(content))
+        return {key: _with_exponents(key, value) for key, value in flattened(content)}
     except InputError as error:
         raise InputError(f"In {path}: {error}") from None
 
 
-def _group(key: str) -> str:
-    return key.partition(".")[0]
-
-
-def _flatten(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in content.items():
         key = canonical(f"{prefix}{name}")
         whole = key in OPTIONS and OPTIONS[key].kind.entry
         if isinstance(value, dict) and not whole:
-            yield from _flatten(value, f"{key}.")
+            yield from flattened(value, f"{key}.")
         else:
             yield find_option(key, OPTIONS)[0], value
 
 
-def _example(name: str) -> dict[str, Any]:
-    from lsbvar.data import example
-
-    path, options = example(name)
-    return {"path": os.fspath(path), **options}
-
-
-@functools.cache
-def _compose_groups(choices: tuple[tuple[str, str], ...], config_dir: Path | None) -> Settings:
-    import hydra
-    from hydra.errors import HydraException
-    from omegaconf import OmegaConf
-    from omegaconf.errors import OmegaConfBaseException
-
-    if config_dir is not None and not config_dir.is_dir():
-        raise InputError(f"--config-dir {config_dir} is not a folder.")
-    # The user's folder is searched first. In Hydra's own order, a packaged file of the same
-    # name would win without a word.
-    folders = [folder for folder in (config_dir, PACKAGED) if folder is not None]
-    for group, name in choices:
-        names = sorted({f.stem for folder in folders for f in (folder / group).glob("*.yaml")})
-        if name not in names:
-            hint = f" For a table of your own, use data.path={name}." if group == "data" else ""
-            raise InputError(f"{unknown(group, name, names)}{hint}")
-    OmegaConf.register_new_resolver("lsbvar.example", _example, replace=True)
-    overrides = [f"+{group}='{name}'" for group, name in choices]
-    if config_dir is not None:
-        overrides.append("hydra.searchpath=[pkg://lsbvar.conf]")
-    try:
-        with hydra.initialize_config_dir(str(folders[0].resolve()), version_base="1.3"):
-            composed = hydra.compose(overrides=overrides)
-        content: Any = OmegaConf.to_container(composed, resolve=True)
-        return dict(_flatten(content))
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-        reason = str(error) or str(error.__cause__ or error.__context__)
-        raise InputError(f"Can't use the groups in {folders[0]}: {reason}") from None
+def _with_exponents(key: str, value: Any) -> Any:
+    """PyYAML takes 1e-3 for text, which is right only where the option takes a name."""
+    kind = find_option(key, OPTIONS)[1].kind
+    if kind.textual or kind is Kind.SCALAR:
+        return value
+    if isinstance(value, list):
+        return [_with_exponents(key, item) for item in value]
+    if isinstance(value, dict):
+        return {name: _with_exponents(key, item) for name, item in value.items()}
+    return float(value) if isinstance(value, str) and _EXPONENT.fullmatch(value) else value

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from lsbvar.cli import calls
 from lsbvar.cli.arguments import Arguments
 from lsbvar.cli.config import Settings, pick, section, valid_settings
+from lsbvar.cli.options import OPTIONS
 from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, explain, interrupted, say
 from lsbvar.errors import InputError, NumericalError
 from lsbvar.execution import Interrupted, stop_on_signals
@@ -40,6 +41,9 @@ def start(arguments: Arguments) -> int:
     for settings in everyone:
         calls.check_table(settings)
     common = everyone[0]
+    for key in filter(_is_shared, OPTIONS):
+        if any(settings.get(key) != common.get(key) for settings in everyone):
+            raise InputError(f"{key} is the same for a whole multirun, but your files vary it.")
     runner = calls.runner_keywords(common)
     limit = _limit(common)
     folder = calls.free_folder(common)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import difflib
 import enum
 import os
+import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -183,6 +184,19 @@ def find_option(key: str, keys: Collection[str]) -> tuple[str, Option]:
     near = _nearest(key, keys)
     hint = f" Did you mean {near!r}?" if near else ""
     raise InputError(f"Unknown option {key!r}.{hint} Add --help to the command to list them.")
+
+
+def unsupported(name: str, by: str = "lsbvar") -> InputError:
+    """The error for one of Hydra's keys or flags that has no effect here."""
+    advice = {
+        "launcher": "Launcher plugins are not used: runner= and runner.address say where jobs run.",
+        "sweeper": "Sweeper plugins are not used: list the values after -m.",
+        "dir": "Say where to write with out=.",
+        "mode": "For a multirun, add -m.",
+    }
+    words = re.split(r"\W", name)
+    hint = next((text for word, text in advice.items() if word in words), "")
+    return InputError(f"Hydra's {name} is not supported by {by}. {hint}".strip())
 
 
 def _nearest(key: str, keys: Collection[str]) -> str | None:

@@ -74,6 +74,7 @@ def test_a_faulty_group_is_refused(tmp_path, text, message):
         settings(f"--config-dir={tmp_path}", "data=mine")
 
 
+@pytest.mark.filterwarnings("ignore:The runner.address")
 def test_a_settings_file_is_plain_text_under_the_overrides(tmp_path):
     file = tmp_path / "config.yaml"
     file.write_text(
@@ -81,7 +82,8 @@ def test_a_settings_file_is_plain_text_under_the_overrides(tmp_path):
         "prior: {base: paper, alpha_var: 3}\nsampler: {draws: 10, thin: null}\n"
         "runner: {name: ray, address: '127.0.0.1:6379'}\n"
     )
-    found = settings("--config", file, "seed=6", "prior=auto")
+    with pytest.warns(lsbvar.LsbvarWarning, match="is ignored"):
+        found = settings("--config", file, "seed=6", "prior=auto")
     assert section(found, "data") == {
         "id": "${oc.env:HOME}",
         "time": "???",

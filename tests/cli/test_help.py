@@ -33,11 +33,15 @@ def test_every_example_is_understood(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     texts = [main_help(), *map(command_help, COMMANDS.values())]
     texts += [(DOCS / page).read_text(encoding="utf-8") for page in ("commands.md", "cluster.md")]
+    manual = (DOCS / "commands.md").read_text(encoding="utf-8")
+    for file, text in re.findall(r"`(conf/\S+)`:\n\n```yaml\n(.*?)```", manual, re.DOTALL):
+        Path(file).parent.mkdir(parents=True, exist_ok=True)
+        Path(file).write_text(text)
     found = [words for text in texts for words in examples(text)]
     assert {words[0] for words in found} == set(COMMANDS)
     for name, *words in found:
         arguments = parse_arguments(COMMANDS[name], words)
-        if not arguments.flags.keys() & {"--config", "--config-dir"}:
+        if "--config" not in arguments.flags:
             arguments.settings()
 
 

@@ -1,3 +1,7 @@
-# @package _global_
 # The table that ships with lsbvar, with the options that read it.
-data: ${lsbvar.example:gapminder}
+path: ${lsbvar.example:gapminder}
+id: country
+time: year
+responses: [lifeExp, logGdpPercap]
+baseline: [continent]
+trend: sqrt
