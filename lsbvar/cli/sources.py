@@ -13,7 +13,7 @@ from lsbvar.store.folder import CONFIG, is_run
 from lsbvar.terminal import shell_word
 
 # A file that has all of these was written by a fit, wherever it has been copied to.
-_RECORDED = {"model", "components", "seed", "data", "prior", "sampler", "runner"}
+_RECORDED = {"model", "seed", "data", "prior", "sampler", "runner"}
 
 
 class Sources(NamedTuple):
