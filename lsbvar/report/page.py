@@ -21,7 +21,7 @@ import pandas as pd
 
 from lsbvar import __version__
 from lsbvar.errors import InputError, LsbvarWarning
-from lsbvar.report.figures import ticks
+from lsbvar.report.figures.sheet import settle
 from lsbvar.report.figures.style import Plot, house_style
 
 MOST_ROWS = 500
@@ -104,8 +104,7 @@ class Page:
     ) -> None:
         """Add `draw(data, **options)`, with the call that makes it again."""
         with self.part(title):
-            with ticks.final():
-                plot = draw(data, **options)
+            plot = draw(data, **options)
             if plot.empty:
                 self._add("absent", title=title, text=plot.empty)
                 return
@@ -186,6 +185,9 @@ def _cell(value: object) -> str:
 
 def _data_address(plot: Plot, largest_svg: int) -> str:
     """The figure as a data: address. As an image, nothing inside it can act on the page."""
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        settle(plot)
     kind, content = "svg+xml", _save(plot, "svg", 200, {"Date": None, "Creator": None})
     content = re.sub(rb">\s+<", b"><", content)
     if len(content) > largest_svg:

@@ -2,16 +2,18 @@
 
 import functools
 import itertools
+import re
 
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 from lsbvar import plots
-from lsbvar.report.figures import labels, ticks
-from lsbvar.report.figures.grid import Grid
+from lsbvar.report.figures import wrapping
+from lsbvar.report.figures.sheet import Sheet, settle
 from lsbvar.report.figures.style import house_style
 from tests.report.cases import SCRIPT, hostile_fit, make_fit, sound_fit
 
@@ -69,8 +71,11 @@ def large_fit():
 
 
 def draw(name, fit, **options):
-    with ticks.final():
-        return getattr(plots, name)(fit, **options)
+    """As on a page."""
+    figure = getattr(plots, name)(fit, **options)
+    with house_style():
+        settle(figure)
+    return figure
 
 
 @pytest.mark.parametrize("name", EVERY)
@@ -109,14 +114,14 @@ def test_fifty_thousand_subjects_are_sampled_and_the_figure_says_so(name):
 
 def test_numbers_too_long_for_two_ticks():
     with house_style():
-        grid = Grid(1, 4)
+        sheet = Sheet(1, 4)
         for _ in range(4):
-            grid.panel().set_xlim(1e9 + 0.0004, 1e9 + 0.0026)
-        assert faults(grid.finish()) == []
+            sheet.panel().set_xlim(1e9 + 0.0004, 1e9 + 0.0026)
+        assert faults(sheet.finish()) == []
 
 
 def test_the_check_finds_a_label_that_is_cut_off_or_overlaps():
-    figure = plots.cluster_count(sound_fit())
+    figure = draw("cluster_count", sound_fit())
     assert faults(figure) == []
     figure.axes[0].set_xlabel("too long " * 20)
     found = " ".join(faults(figure))
@@ -125,12 +130,32 @@ def test_the_check_finds_a_label_that_is_cut_off_or_overlaps():
 
 
 @pytest.mark.parametrize("name", ["coefficients", "covariates_by_cluster"])
-def test_the_pages_quick_axes_look_like_matplotlibs_own(name):
-    quick, quick_texts = render(draw(name, hostile_fit()), dpi=100)
-    usual, usual_texts = render(getattr(plots, name)(hostile_fit()), dpi=100)
-    assert sorted(words for words, _ in quick_texts) == sorted(words for words, _ in usual_texts)
-    # Tick marks may land one pixel apart; a misplaced spine or label changes several times more.
-    assert (np.abs(quick - usual).max(axis=2) > 60).mean() < 0.001
+def test_a_figure_on_a_page_looks_like_the_one_that_its_call_returns(name):
+    quick, usual = (
+        dict(render(figure)[1])
+        for figure in (draw(name, hostile_fit()), getattr(plots, name)(hostile_fit()))
+    )
+    assert quick.keys() == usual.keys()
+    for words, box in usual.items():
+        assert quick[words].extents == pytest.approx(box.extents, abs=2), words
+
+
+def test_no_class_of_ours_overrides_a_private_part_of_matplotlib():
+    def ours(base):
+        for kind in base.__subclasses__():
+            yield from [kind] if kind.__module__.startswith("lsbvar") else ours(kind)
+
+    found = set(ours(Artist))
+    assert found
+    for kind in found:
+        private = [name for name in vars(kind) if re.match("_[^_]", name)]
+        assert [name for name in private if hasattr(kind.__base__, name)] == []
+
+
+def test_a_label_that_the_user_changes_is_given_room():
+    figure = plots.cluster_count(sound_fit())
+    figure.axes[0].set_ylabel("one\ntwo\nthree\nfour")
+    assert faults(figure) == []
 
 
 def test_names_stay_text_under_the_users_own_settings(tmp_path):
@@ -144,9 +169,9 @@ def test_names_stay_text_under_the_users_own_settings(tmp_path):
 
 
 def test_a_shortened_name_keeps_both_ends():
-    short = labels.shorten("weight of the child at the clinic in kilograms", 1.5)
+    short = wrapping.shorten("weight of the child at the clinic in kilograms", 1.5)
     assert short.startswith("weight")
     assert short.endswith("grams")
-    assert labels.width(short) <= 1.5
-    assert labels.shorten(SCRIPT, 9) == SCRIPT
-    assert labels.plain("a\x00b\nc\ufffe") == "a b c"
+    assert wrapping.width(short) <= 1.5
+    assert wrapping.shorten(SCRIPT, 9) == SCRIPT
+    assert wrapping.plain("a\x00b\nc\ufffe") == "a b c"

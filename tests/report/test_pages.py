@@ -11,8 +11,8 @@ import pytest
 
 import lsbvar
 from lsbvar import InputError, LsbvarWarning, plots, words
+from lsbvar.report import gallery, results, write_exploration, write_report
 from lsbvar.report import page as page_module
-from lsbvar.report import results, write_exploration, write_report
 from lsbvar.report.page import Page
 from tests.report.cases import HOSTILE, PLAIN, SCRIPT, hostile_fit, make_fit, sound_fit
 
@@ -151,7 +151,7 @@ def test_a_failed_figure_is_named_and_the_rest_is_written(tmp_path, monkeypatch)
     def broken(panel):
         raise RuntimeError("<no ink>")
 
-    monkeypatch.setattr(plots, "lag_scatter", broken)
+    monkeypatch.setattr(gallery, "lag_scatter", broken)
     with pytest.warns(LsbvarWarning, match="Each visit against the one before.*<no ink>"):
         page = Read(
             write_exploration(make_fit(20, k=1, covariates=False).panel, tmp_path / "a.html")

@@ -13,7 +13,8 @@ BMI = {"ratio": "weight / height"}
 
 
 def texts(figure):
-    return " ".join(text.get_text().replace("\n", " ") for text in figure.texts)
+    every = [*figure.texts, *(text for key in figure.legends for text in key.texts)]
+    return " ".join(text.get_text().replace("\n", " ") for text in every)
 
 
 def test_quantiles_skip_what_is_missing():

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lsbvar import words
-from lsbvar.report.figures import inputs, marks, ticks
-from lsbvar.report.figures.grid import Grid, nothing
+from lsbvar.report.figures import inputs, marks
 from lsbvar.report.figures.inputs import Names
+from lsbvar.report.figures.sheet import Sheet, nothing, whole_numbers
 from lsbvar.report.figures.style import GREY, INK, Plot, colour, styled
 
 if TYPE_CHECKING:
@@ -42,26 +42,28 @@ def traces(fit: Fit, *, quantities: Names = None) -> Plot:
     chains = fit.trace(rows[0]).shape[0]
 
     height = float(np.clip(0.13 * chains, 0.95, 2.6))
-    grid = Grid(len(rows), 2, height=height, ratios=[2.4, 1])
+    sheet = Sheet(len(rows), 2, height=height, ratios=[2.4, 1])
     for row in rows:
         values, last = fit.trace(row).values, row == rows[-1]
         name, rhat, ess = table.loc[row, ["quantity", "rhat", "ess"]]
-        axes = grid.panel(title=name[0].upper() + name[1:], xlabel="Draw" if last else "")
+        axes = sheet.panel(title=name[0].upper() + name[1:], xlabel="Draw" if last else "")
         for chain, series in enumerate(values):
             x = _extremes(series, _MOST_POINTS // (2 * chains))
             axes.plot(x, series[x], color=colour(chain), linewidth=0.5, alpha=0.75)
         axes.set_xlim(0, values.shape[1])
-        ticks.whole_numbers(axes.xaxis)
+        whole_numbers(axes.xaxis)
         if (values % 1 == 0).all():
-            ticks.whole_numbers(axes.yaxis)
+            whole_numbers(axes.yaxis)
         title = (
             f"R-hat {words.rhat(rhat)}, ESS {ess // 1:,.0f}" if np.isfinite(ess) else "Never varies"
         )
-        _ranks(grid, grid.panel(title=title, xlabel="Rank among all draws" if last else ""), values)
+        _ranks(
+            sheet, sheet.panel(title=title, xlabel="Rank among all draws" if last else ""), values
+        )
     if chains <= _MOST_KEYS:
         for chain in range(chains):
-            grid.key(f"Chain {chain}", color=colour(chain))
-    return grid.finish()
+            sheet.key(f"Chain {chain}", color=colour(chain))
+    return sheet.finish()
 
 
 def _extremes(series: np.ndarray, stretches: int) -> np.ndarray:
@@ -71,14 +73,14 @@ def _extremes(series: np.ndarray, stretches: int) -> np.ndarray:
     return np.unique(length * np.arange(len(rows)) + [rows.argmin(axis=1), rows.argmax(axis=1)])
 
 
-def _ranks(grid: Grid, axes: Axes, values: np.ndarray) -> None:
+def _ranks(sheet: Sheet, axes: Axes, values: np.ndarray) -> None:
     """A histogram for each chain of its draws' ranks: level, when the chains agree."""
     chains, draws = values.shape
     if chains == 1:
         axes.text(0.5, 0.5, "Ranks need\ntwo chains", ha="center", va="center", color=GREY)
         axes.spines[:].set_visible(False)
-        ticks.fix(axes.xaxis, [])
-        ticks.fix(axes.yaxis, [])
+        axes.set_xticks([])
+        axes.set_yticks([])
         return
     bins = int(np.clip(draws // 10, 2, 20))
     # Ties are broken at random, or a count such as the number of clusters could never be level.
@@ -92,6 +94,6 @@ def _ranks(grid: Grid, axes: Axes, values: np.ndarray) -> None:
     level = np.arange(chains) + 0.45 - unit * draws / bins
     axes.hlines(level, -0.5, bins - 0.5, colors=INK, linewidths=0.5, linestyles=":")
     axes.set_xlim(-0.5, bins - 0.5)
-    ticks.fix(axes.xaxis, [0, bins - 1], ["Low", "High"])
+    axes.set_xticks([0, bins - 1], ["Low", "High"])
     every = -(-chains // 20)
-    grid.ynames(axes, [c if c % every == 0 else "" for c in range(chains)])
+    sheet.ynames(axes, [c if c % every == 0 else "" for c in range(chains)])

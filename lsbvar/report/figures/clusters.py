@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
-from lsbvar.report.figures import inputs, labels, marks, ticks
-from lsbvar.report.figures.grid import Grid, nothing
+from lsbvar.report.figures import inputs, marks, wrapping
 from lsbvar.report.figures.groups import Clusters, cluster_groups
 from lsbvar.report.figures.inputs import Derived, Names
+from lsbvar.report.figures.sheet import Sheet, nothing
 from lsbvar.report.figures.style import BLUE, GREY, INK, Plot, dash, styled
 from lsbvar.validation import require_count
 
@@ -30,20 +30,20 @@ def cluster_count(fit: Fit, *, merge_twins: bool = True) -> Plot:
         return nothing(ONE_CLUSTER)
     table = fit.n_clusters(merge_twins=merge_twins)
 
-    grid = Grid(1, 2, height=1.6)
+    sheet = Sheet(1, 2, height=1.6)
     for column, label, side in (
         ("large", "Clusters with at least 5% of subjects", "Posterior probability"),
         ("all", "Clusters of any size", ""),
     ):
-        axes = grid.panel(xlabel=label, ylabel=side)
+        axes = sheet.panel(xlabel=label, ylabel=side)
         chances = table[column]
         marks.bars(axes, chances.index.to_numpy(), 0, chances.to_numpy(), BLUE)
         visible = chances.index[chances >= 0.002]
         counts = range(max(visible[0] - 1, min(visible[0], 1)), visible[-1] + 2)
         axes.set_xlim(counts[0] - 0.6, counts[-1] + 0.6)
-        ticks.fix(axes.xaxis, [counts[j] for j in labels.every(counts, 13)])
+        axes.set_xticks([counts[j] for j in wrapping.every(counts, 13)])
         axes.set_ylim(0, min(1.0, 1.1 * table.to_numpy().max()))
-    return grid.finish()
+    return sheet.finish()
 
 
 @styled
@@ -64,16 +64,16 @@ def trajectories(
 
     blocks = -(-len(groups) // _ACROSS)
     columns = -(-len(groups) // blocks)
-    grid = Grid(blocks * len(names), columns, height=1.7 if columns <= 3 else 1.35)
+    sheet = Sheet(blocks * len(names), columns, height=1.7 if columns <= 3 else 1.35)
     for i, name in enumerate(names):
         values = y[:, :, every.index(name)]
         overall = marks.quantiles(values, [0.5])[0]
         spans, same = inputs.row_limits([values[rows] for rows in shown])
-        grid.note("" if same else inputs.OWN_SCALES)
+        sheet.note("" if same else inputs.OWN_SCALES)
         for j, (group, rows) in enumerate(zip(groups, shown, strict=True)):
             block, column = divmod(j, columns)
             last = i == len(names) - 1
-            axes = grid.panel(
+            axes = sheet.panel(
                 block * len(names) + i,
                 column,
                 title=group.name if i == 0 else "",
@@ -87,17 +87,17 @@ def trajectories(
             if not group.pooled:
                 marks.line(axes, x, marks.quantiles(values[group.rows], [0.5])[0], color=INK)
             axes.set_ylim(spans[j])
-            inputs.time_axis(grid, axes, panel, labelled=last)
+            inputs.time_axis(sheet, axes, panel, labelled=last)
             if column and same:
-                ticks.unlabelled(axes.yaxis)
-    grid.key("A subject", color=GREY, linewidth=0.6)
-    grid.key("Median of the cluster", color=INK)
+                axes.tick_params(labelleft=False)
+    sheet.key("A subject", color=GREY, linewidth=0.6)
+    sheet.key("Median of the cluster", color=INK)
     if len(groups) > 1:
-        grid.key("Median of all subjects", color=INK, linewidth=0.9, linestyle=":")
+        sheet.key("Median of all subjects", color=INK, linewidth=0.9, linestyle=":")
     if any(len(group.rows) > _MOST_PATHS for group in groups):
-        grid.note(f"Each panel shows at most {_MOST_PATHS} subjects, at random; medians use all.")
-    grid.note(note)
-    return grid.finish()
+        sheet.note(f"Each panel shows at most {_MOST_PATHS} subjects, at random; medians use all.")
+    sheet.note(note)
+    return sheet.finish()
 
 
 @styled
@@ -112,24 +112,24 @@ def cluster_medians(
     x = inputs.visit_spots(panel)
     single = [group for group in groups if not group.pooled]
 
-    grid = Grid.of(len(names), height=2.2)
+    sheet = Sheet.of(len(names), height=2.2)
     for name in names:
-        axes = grid.panel(xlabel=panel.time_name, ylabel=name)
+        axes = sheet.panel(xlabel=panel.time_name, ylabel=name)
         for group in single:
             values = y[group.rows, :, every.index(name)]
             low, middle, high = marks.quantiles(values, [0.25, 0.5, 0.75])
             if len(single) <= 5:
                 marks.band(axes, x, low, high, group.colour, 0.14)
             marks.line(axes, x, middle, color=group.colour, ls=dash(group.numbers[0] - 1), lw=1.7)
-        inputs.time_axis(grid, axes, panel)
+        inputs.time_axis(sheet, axes, panel)
     for group in single:
-        grid.key(group.title, color=group.colour, ls=dash(group.numbers[0] - 1), lw=1.7)
-    grid.note(
+        sheet.key(group.title, color=group.colour, ls=dash(group.numbers[0] - 1), lw=1.7)
+    sheet.note(
         "Lines are medians; bands run between the quartiles." if len(single) <= 5 else "",
         *(f"{group.title} are left out." for group in groups if group.pooled),
         note,
     )
-    return grid.finish()
+    return sheet.finish()
 
 
 @styled
@@ -153,15 +153,15 @@ def similarity(fit: Fit, *, most: int = 500) -> Plot:
     # 32 shades are as many as the eye can tell apart, and make a much smaller file.
     shades = ListedColormap(colormaps["Blues"](np.linspace(0, 1, 32)))
 
-    grid = Grid(1, 1, height=3.6, width=5.0)
-    axes = grid.panel(xlabel="Subjects, by cluster", ylabel="Subjects, by cluster")
+    sheet = Sheet(1, 1, height=3.6, width=5.0)
+    axes = sheet.panel(xlabel="Subjects, by cluster", ylabel="Subjects, by cluster")
     marks.heatmap(axes, matrix, shades, 0, 1)
     edges = firsts[1:][roomy[:-1]] - 0.5
     axes.hlines(edges, -0.5, count - 0.5, colors=GREY, linewidths=0.5)
     axes.vlines(edges, -0.5, count - 0.5, colors=GREY, linewidths=0.5)
     for axis in (axes.xaxis, axes.yaxis):
-        ticks.fix(axis, middles, [labels.plain(number) for number in numbers[roomy]])
-    grid.scale(shades, 0, 1, "Probability of sharing a cluster")
+        axis.set_ticks(middles, [wrapping.plain(number) for number in numbers[roomy]])
+    sheet.scale(shades, 0, 1, "Probability of sharing a cluster")
     if count < len(member):
-        grid.note(f"{count:,} of the {len(member):,} subjects, evenly spaced in this order.")
-    return grid.finish(square=True)
+        sheet.note(f"{count:,} of the {len(member):,} subjects, evenly spaced in this order.")
+    return sheet.finish(square=True)

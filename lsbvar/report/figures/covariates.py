@@ -10,8 +10,8 @@ from matplotlib import colormaps
 from lsbvar import words
 from lsbvar.data.panel import Panel
 from lsbvar.report.figures import inputs, marks
-from lsbvar.report.figures.grid import PAGE, Grid, nothing
 from lsbvar.report.figures.inputs import Names
+from lsbvar.report.figures.sheet import PAGE, Sheet, nothing
 from lsbvar.report.figures.style import BLUE, INK, Plot, styled
 from lsbvar.validation import require_count
 
@@ -34,18 +34,18 @@ def correlations(data: Panel | Fit, *, covariates: Names = None) -> Plot:
     lower = np.where(np.tri(side, dtype=bool), matrix[1:, :-1], np.nan)
 
     size = float(np.clip(0.5 * side, 1.2, 4.8))
-    grid = Grid(1, 1, height=size, width=min(size + 2.2, PAGE))
-    axes = grid.panel()
+    sheet = Sheet(1, 1, height=size, width=min(size + 2.2, PAGE))
+    axes = sheet.panel()
     marks.heatmap(axes, lower, colormaps["RdBu_r"], -1, 1)
     if side <= 13:
         for row, column in np.argwhere(np.isfinite(lower)):
             value = lower[row, column]
             marks.cell_text(axes, column, row, f"{value:z.2f}", dark=abs(value) > 0.6)
-    grid.xnames(axes, names[:-1])
-    grid.ynames(axes, names[1:])
-    grid.scale(colormaps["RdBu_r"], -1, 1, "Correlation")
-    grid.note(note)
-    return grid.finish()
+    sheet.xnames(axes, names[:-1])
+    sheet.ynames(axes, names[1:])
+    sheet.scale(colormaps["RdBu_r"], -1, 1, "Correlation")
+    sheet.note(note)
+    return sheet.finish()
 
 
 @styled
@@ -70,14 +70,14 @@ def covariate_boxes(data: Panel | Fit, *, numeric: Names = None, categorical: Na
     blocks = -(-len(numbers) // 4)
     columns = -(-len(numbers) // blocks)
     heights = [max(0.7, 0.24 * len(names)) for _, names in levels] * blocks
-    grid = Grid(len(heights), columns, height=heights)
+    sheet = Sheet(len(heights), columns, height=heights)
     for j, number in enumerate(numbers):
         block, column = divmod(j, columns)
         values = panel.covariates[number].to_numpy(float)
         groups = [[values[codes == c] for c in range(len(names))] for codes, names in levels]
         ends = [marks.quantiles(group, [0.025, 0.975]) for row in groups for group in row]
         for i, (factor, (_, names)) in enumerate(zip(factors, levels, strict=True)):
-            axes = grid.panel(
+            axes = sheet.panel(
                 block * len(factors) + i,
                 column,
                 xlabel=number if i == len(factors) - 1 else "",
@@ -85,9 +85,9 @@ def covariate_boxes(data: Panel | Fit, *, numeric: Names = None, categorical: Na
             )
             marks.boxes(axes, groups[i], BLUE)
             axes.set_xlim(inputs.limits(ends))
-            grid.ynames(axes, names, show=column == 0)
-    grid.note(first_note, second_note)
-    return grid.finish()
+            sheet.ynames(axes, names, show=column == 0)
+    sheet.note(first_note, second_note)
+    return sheet.finish()
 
 
 @styled
@@ -103,11 +103,11 @@ def response_by_covariate(
     y = panel.y[:, :, panel.responses.index(name)]
     shown = np.flatnonzero(np.isfinite(y).any(axis=0))[: require_count("visits", visits)]
 
-    grid = Grid(len(names), len(shown), height=1.15)
+    sheet = Sheet(len(names), len(shown), height=1.15)
     for row, covariate in enumerate(names):
         column = panel.covariates[covariate]
         for place, visit in enumerate(shown):
-            axes = grid.panel(
+            axes = sheet.panel(
                 row,
                 place,
                 title=words.visit_name(panel, visit) if row == 0 else "",
@@ -121,7 +121,7 @@ def response_by_covariate(
                 groups = [values[codes[seen] == code] for code in range(len(levels))]
                 marks.boxes(axes, groups, BLUE, upright=True)
                 axes.set_xlim(-0.6, len(levels) - 0.4)
-                grid.xnames(axes, levels)
+                sheet.xnames(axes, levels)
                 continue
             x = column.to_numpy(float)[seen]
             keep = marks.sample(len(x), 1000)
@@ -131,6 +131,6 @@ def response_by_covariate(
                 ends = np.array([x.min(), x.max()])
                 axes.plot(ends, values.mean() + slope * (ends - x.mean()), color=INK, lw=1)
     if np.isfinite(y[:, shown]).sum(axis=0).max() > 1000:
-        grid.note("Dots are a random 1,000 subjects; lines and boxes use them all.")
-    grid.note(note)
-    return grid.finish()
+        sheet.note("Dots are a random 1,000 subjects; lines and boxes use them all.")
+    sheet.note(note)
+    return sheet.finish()

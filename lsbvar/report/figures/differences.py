@@ -13,10 +13,10 @@ from matplotlib.colors import ListedColormap
 
 from lsbvar import words
 from lsbvar.report import shared
-from lsbvar.report.figures import inputs, labels, marks, ticks
-from lsbvar.report.figures.grid import PAGE, Grid, nothing
+from lsbvar.report.figures import inputs, marks, wrapping
 from lsbvar.report.figures.groups import Clusters, Group, cluster_groups
 from lsbvar.report.figures.inputs import Names
+from lsbvar.report.figures.sheet import PAGE, Sheet, nothing
 from lsbvar.report.figures.style import MARKERS, SMALL, Plot, dash, styled
 
 if TYPE_CHECKING:
@@ -45,28 +45,28 @@ def covariates_by_cluster(fit: Fit, *, covariates: Names = None, clusters: Clust
     p_values = tests["p_value"].to_dict()
     pairs = _pairs(groups, 3)
 
-    grid = Grid.of(len(names), height=1.6, most=3 if len(groups) <= 7 else 2)
+    sheet = Sheet.of(len(names), height=1.6, most=3 if len(groups) <= 7 else 2)
     for name in names:
         found = [words.p_value(p_values.get((name, *pair), np.nan)) for pair in pairs]
         detail = f"p: {', '.join(found)}" if pairs else ""
-        axes = grid.panel(title=name, detail=detail, xlabel="Cluster")
+        axes = sheet.panel(title=name, detail=detail, xlabel="Cluster")
         if inputs.is_categorical(table[name]):
-            _level_shares(grid, axes, table[name], groups)
+            _level_shares(sheet, axes, table[name], groups)
         else:
             values = table[name].to_numpy(float)
             colours = [group.colour for group in groups]
             marks.boxes(axes, [values[group.rows] for group in groups], colours, upright=True)
         axes.set_xlim(-0.6, len(groups) - 0.4)
-        grid.xnames(axes, [f"{g.numbers[0]}{'+' * g.pooled}" for g in groups])
+        sheet.xnames(axes, [f"{g.numbers[0]}{'+' * g.pooled}" for g in groups])
     if not all(inputs.is_categorical(table[name]) for name in names):
-        grid.note(marks.BOXES)
+        sheet.note(marks.BOXES)
     if any(inputs.is_categorical(table[name]) for name in names):
-        grid.note("Shaded cells give the percentage of a cluster at each level.")
+        sheet.note("Shaded cells give the percentage of a cluster at each level.")
     if pairs:
         compared = words.listed(f"{a} with {b}" for a, b in pairs)
-        grid.note(f"The p-values compare cluster {compared}.", DESCRIPTIVE)
-    grid.note(note)
-    return grid.finish()
+        sheet.note(f"The p-values compare cluster {compared}.", DESCRIPTIVE)
+    sheet.note(note)
+    return sheet.finish()
 
 
 def _pairs(groups: list[Group], most: int) -> list[tuple[int, int]]:
@@ -74,7 +74,7 @@ def _pairs(groups: list[Group], most: int) -> list[tuple[int, int]]:
     return list(itertools.combinations(sorted(set(numbers)), 2))
 
 
-def _level_shares(grid: Grid, axes: Axes, column: pd.Series, groups: list[Group]) -> None:
+def _level_shares(sheet: Sheet, axes: Axes, column: pd.Series, groups: list[Group]) -> None:
     """A table rather than stacked bars: it needs no key, and no colours but the clusters'."""
     codes, levels = inputs.levels_of(column, _MOST_LEVELS)
     counts = np.stack([np.bincount(codes[g.rows], minlength=len(levels)) for g in groups], axis=1)
@@ -85,7 +85,7 @@ def _level_shares(grid: Grid, axes: Axes, column: pd.Series, groups: list[Group]
     for (i, j), share in np.ndenumerate(shares):
         marks.cell_text(axes, j, i, words.percent(share).rstrip("%"), dark=False)
     axes.spines[:].set_visible(False)
-    grid.ynames(axes, levels, room=0.9)
+    sheet.ynames(axes, levels, room=0.9)
 
 
 @styled
@@ -100,25 +100,25 @@ def response_tests(fit: Fit, *, responses: Names = None, clusters: Clusters = No
     keys = ["variable", "cluster_a", "cluster_b", "visit"]
     p_values = tests[tests["kind"] == "response"].set_index(keys)["p_value"].to_dict()
     shades = ListedColormap(colormaps["Blues"]([0.85, 0.55, 0.3, 0.06]))
-    spots = labels.every(panel.times, 18)
+    spots = wrapping.every(panel.times, 18)
 
     width = float(np.clip(1.5 + 0.6 * len(panel.times), 5.0, PAGE))
-    grid = Grid(len(names), 1, height=max(0.3, 0.17 * len(pairs)), width=width)
+    sheet = Sheet(len(names), 1, height=max(0.3, 0.17 * len(pairs)), width=width)
     for name in names:
         p = np.array([[p_values.get((name, *a, t), np.nan) for t in panel.times] for a in pairs])
         last = name == names[-1]
-        axes = grid.panel(title=name, xlabel=panel.time_name if last else "")
+        axes = sheet.panel(title=name, xlabel=panel.time_name if last else "")
         step = np.where(np.isnan(p), np.nan, np.searchsorted(_P_STEPS, p, side="right"))
         marks.heatmap(axes, step, shades, 0, len(_P_STEPS))
         axes.hlines(np.arange(0.5, len(pairs) - 1), *axes.get_xlim(), colors="white", lw=1.5)
         if len(panel.times) <= 40:
             axes.vlines(np.arange(0.5, p.shape[1] - 1), *axes.get_ylim(), colors="white", lw=1.5)
-        grid.ynames(axes, [f"Clusters {a} and {b}" for a, b in pairs])
-        grid.xnames(axes, [words.value_text(panel.times[t]) for t in spots], spots)
+        sheet.ynames(axes, [f"Clusters {a} and {b}" for a, b in pairs])
+        sheet.xnames(axes, [words.value_text(panel.times[t]) for t in spots], spots)
     for j, text in enumerate([*(f"p < {p}" for p in _P_STEPS), f"p ≥ {_P_STEPS[-1]}"]):
-        grid.key(text, color=shades(j), linewidth=SMALL)
-    grid.note(DESCRIPTIVE, *(f"{g.name} are left out." for g in groups if g.pooled), note)
-    return grid.finish()
+        sheet.key(text, color=shades(j), linewidth=SMALL)
+    sheet.note(DESCRIPTIVE, *(f"{g.name} are left out." for g in groups if g.pooled), note)
+    return sheet.finish()
 
 
 @styled
@@ -138,10 +138,10 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
     table = table[table["cluster"].isin([group.numbers[0] for group in single])]
     top = min(1.0, 1.1 * table[["mean", "upper80"]].to_numpy().max())
 
-    grid = Grid.of(len(names), height=1.6 if len(names) > 2 else 2.0)
+    sheet = Sheet.of(len(names), height=1.6 if len(names) > 2 else 2.0)
     for place, name in enumerate(names):
-        label = "Probability of cluster" if place % grid.columns == 0 else ""
-        axes = grid.panel(xlabel=name, ylabel=label)
+        label = "Probability of cluster" if place % sheet.columns == 0 else ""
+        axes = sheet.panel(xlabel=name, ylabel=label)
         rows = table[table["covariate"] == name]
         by_level = inputs.is_categorical(fit.panel.covariates[name])
         for j, group in enumerate(single):
@@ -157,14 +157,14 @@ def membership(fit: Fit, *, covariates: Names = None, clusters: Clusters = None)
                 axes.plot(x, middle, **_look(group, marker=""))
         if by_level:
             axes.set_xlim(-0.5, len(own) - 0.5)
-            grid.xnames(axes, [words.value_text(value) for value in own["value"]])
+            sheet.xnames(axes, [words.value_text(value) for value in own["value"]])
         axes.set_ylim(0, top)
-        if place % grid.columns:
-            ticks.unlabelled(axes.yaxis)
+        if place % sheet.columns:
+            axes.tick_params(labelleft=False)
     for group in single:
-        grid.key(group.name, **_look(group))
-    grid.note(*(f"{group.title} are left out." for group in groups if group.pooled), note)
-    return grid.finish()
+        sheet.key(group.name, **_look(group))
+    sheet.note(*(f"{group.title} are left out." for group in groups if group.pooled), note)
+    return sheet.finish()
 
 
 def _look(group: Group, **changes: Any) -> dict[str, Any]:

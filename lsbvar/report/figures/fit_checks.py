@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from lsbvar.report.figures import inputs, marks
-from lsbvar.report.figures.grid import Grid
 from lsbvar.report.figures.inputs import Derived, Names
+from lsbvar.report.figures.sheet import Sheet
 from lsbvar.report.figures.style import BLUE, INK, Plot, styled
 
 if TYPE_CHECKING:
@@ -32,24 +32,24 @@ def residuals(fit: Fit, *, responses: Names = None) -> Plot:
     ends = marks.quantiles(pooled.reshape(-1, *pooled.shape[2:]), levels)
     expected = [NormalDist().inv_cdf(level) for level in levels]
 
-    grid = Grid.of(len(names), height=1.9)
+    sheet = Sheet.of(len(names), height=1.9)
     for place, name in enumerate(names):
         own = ends[..., panel.responses.index(name)]
-        label = "Standardised residual" if place % grid.columns == 0 else ""
-        axes = grid.panel(title=name, xlabel=panel.time_name, ylabel=label)
+        label = "Standardised residual" if place % sheet.columns == 0 else ""
+        axes = sheet.panel(title=name, xlabel=panel.time_name, ylabel=label)
         marks.band(axes, x, own[0], own[4], BLUE, 0.16)
         marks.band(axes, x, own[1], own[3], BLUE, 0.3)
         marks.line(axes, x, own[2], color=BLUE, marker="o" if len(x) <= 40 else "", markersize=3.5)
-        inputs.time_axis(grid, axes, panel)
+        inputs.time_axis(sheet, axes, panel)
         axes.hlines(expected, *axes.get_xlim(), colors=INK, linewidths=0.6, linestyles=":")
         reach = 1.08 * np.fmax.reduce(np.abs(own).ravel(), initial=2.5)
         axes.set_ylim(-reach, reach)
-    grid.key("Median", color=BLUE, marker="o", markersize=3.5)
-    grid.key("Middle 50%", color=BLUE, alpha=0.41, linewidth=7)
-    grid.key("Middle 95%", color=BLUE, alpha=0.16, linewidth=7)
-    grid.key("Expected", color=INK, linewidth=0.8, linestyle=":")
-    grid.note(_sample_note(fit, checks), note)
-    return grid.finish()
+    sheet.key("Median", color=BLUE, marker="o", markersize=3.5)
+    sheet.key("Middle 50%", color=BLUE, alpha=0.41, linewidth=7)
+    sheet.key("Middle 95%", color=BLUE, alpha=0.16, linewidth=7)
+    sheet.key("Expected", color=INK, linewidth=0.8, linestyle=":")
+    sheet.note(_sample_note(fit, checks), note)
+    return sheet.finish()
 
 
 @styled
@@ -67,10 +67,10 @@ def simulated_trajectories(fit: Fit, *, derived: Derived = None, responses: Name
     copies = inputs.with_derived(simulated, derived).values
     x, levels = inputs.visit_spots(panel), [0.1, 0.5, 0.9]
 
-    grid = Grid.of(len(names), height=2.1)
+    sheet = Sheet.of(len(names), height=2.1)
     for name in names:
         j = every.index(name)
-        axes = grid.panel(xlabel=panel.time_name, ylabel=name)
+        axes = sheet.panel(xlabel=panel.time_name, ylabel=name)
         seen = marks.quantiles(y[..., j], levels)
         made = marks.quantiles(copies[..., j].swapaxes(0, 1), levels)
         for level, data, model in zip(levels, seen, made, strict=True):
@@ -78,12 +78,12 @@ def simulated_trajectories(fit: Fit, *, derived: Derived = None, responses: Name
             marks.band(axes, x, low, high, BLUE, 0.28)
             marks.line(axes, x, middle, color=BLUE, linewidth=0.7)
             marks.line(axes, x, data, color=INK, linewidth=1.1, ls="-" if level == 0.5 else "--")
-        inputs.time_axis(grid, axes, panel)
-    grid.key("Observed median", color=INK, linewidth=1.1)
-    grid.key("Observed 10% and 90% points", color=INK, linewidth=1.1, linestyle="--")
-    grid.key("The same in 95% of simulated cohorts", color=BLUE, alpha=0.28, linewidth=7)
-    grid.note(_sample_note(fit, checks), note)
-    return grid.finish()
+        inputs.time_axis(sheet, axes, panel)
+    sheet.key("Observed median", color=INK, linewidth=1.1)
+    sheet.key("Observed 10% and 90% points", color=INK, linewidth=1.1, linestyle="--")
+    sheet.key("The same in 95% of simulated cohorts", color=BLUE, alpha=0.28, linewidth=7)
+    sheet.note(_sample_note(fit, checks), note)
+    return sheet.finish()
 
 
 def _checks(fit: Fit) -> Checks:

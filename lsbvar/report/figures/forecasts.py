@@ -11,10 +11,10 @@ import xarray as xr
 
 from lsbvar.data.panel import Panel, Source
 from lsbvar.errors import InputError
-from lsbvar.report.figures import inputs, marks, ticks
-from lsbvar.report.figures.grid import Grid, nothing
+from lsbvar.report.figures import inputs, marks
 from lsbvar.report.figures.groups import cluster_groups
 from lsbvar.report.figures.inputs import Derived, Names
+from lsbvar.report.figures.sheet import Sheet, nothing
 from lsbvar.report.figures.style import BLUE, INK, Plot, colour, dash, styled
 from lsbvar.validation import require_count
 
@@ -80,19 +80,19 @@ def forecasts(
     member = fit.partition().to_numpy()
     blocks = -(-len(rows) // _ACROSS)
     columns = -(-len(rows) // blocks)
-    grid = Grid(blocks * len(names), columns, height=1.35)
+    sheet = Sheet(blocks * len(names), columns, height=1.35)
     for i, name in enumerate(names):
         r = every.index(name)
         reach = [np.append(y[j, :, r], ends[:, j, : steps[j], r]) for j in range(len(rows))]
         spans, same = inputs.row_limits(reach)
-        grid.note("" if same else inputs.OWN_SCALES)
+        sheet.note("" if same else inputs.OWN_SCALES)
         for j, row in enumerate(rows):
             block, column = divmod(j, columns)
             last = i == len(names) - 1
             title = str(shown.subjects[j])
             title = f"{panel.id_name} {title}" if title.isdigit() else title
             title += f" (cluster\N{NO-BREAK SPACE}{member[row]})" if new is None else ""
-            axes = grid.panel(
+            axes = sheet.panel(
                 block * len(names) + i,
                 column,
                 title=title if i == 0 else "",
@@ -110,18 +110,18 @@ def forecasts(
             axes.plot(x[known[j] :], y[j, known[j] :, r], **_held_back(size))
             axes.set_ylim(spans[j])
             inputs.time_axis(
-                grid, axes, shown, labelled=last, until=ahead.max() if horizon else None
+                sheet, axes, shown, labelled=last, until=ahead.max() if horizon else None
             )
             if column and same:
-                ticks.unlabelled(axes.yaxis)
-    grid.key("Visits used", color=INK, lw=0.7, **_used(3.2))
+                axes.tick_params(labelleft=False)
+    sheet.key("Visits used", color=INK, lw=0.7, **_used(3.2))
     if horizon is None:
-        grid.key("Later visits", **_held_back(3.2))
-    grid.key("Median forecast", color=BLUE)
-    grid.key("80% band", color=BLUE, alpha=0.37, linewidth=7)
-    grid.key("95% band", color=BLUE, alpha=0.16, linewidth=7)
-    grid.note(note, more)
-    return grid.finish()
+        sheet.key("Later visits", **_held_back(3.2))
+    sheet.key("Median forecast", color=BLUE)
+    sheet.key("80% band", color=BLUE, alpha=0.37, linewidth=7)
+    sheet.key("95% band", color=BLUE, alpha=0.16, linewidth=7)
+    sheet.note(note, more)
+    return sheet.finish()
 
 
 def _used(size: float) -> dict[str, Any]:
@@ -187,11 +187,11 @@ def predictive_phi(
     names, note = inputs.choose("response", responses, every, 4, "responses")
     values = draws.values.reshape(-1, 1, len(every), len(every)) if pooled else draws.values[:, :8]
 
-    grid = Grid(len(names), len(names), height=1.5 if len(names) == 1 else 1.0)
+    sheet = Sheet(len(names), len(names), height=1.5 if len(names) == 1 else 1.0)
     for response in names:
         for lagged in names:
             label = "Density" if lagged == names[0] else ""
-            axes = grid.panel(xlabel=f"Previous {lagged} on {response}", ylabel=label)
+            axes = sheet.panel(xlabel=f"Previous {lagged} on {response}", ylabel=label)
             entry = values[:, :, every.index(response), every.index(lagged)]
             span = inputs.limits(marks.quantiles(entry, [0.01, 0.99]), 0.12)
             for j, sample in enumerate(entry.T):
@@ -200,14 +200,14 @@ def predictive_phi(
                 axes.plot(x, density, color=colour(j), linestyle=dash(j), linewidth=1.2)
             axes.set_xlim(span)
             axes.set_ylim(bottom=0)
-            ticks.fix(axes.yaxis, [])
+            axes.set_yticks([])
     if not pooled:
         for j in range(values.shape[1]):
-            grid.key(ids[j], color=colour(j), linestyle=dash(j), linewidth=1.2)
+            sheet.key(ids[j], color=colour(j), linestyle=dash(j), linewidth=1.2)
         if len(ids) > values.shape[1]:
-            grid.note(f"The first {values.shape[1]} of {len(ids):,} subjects are shown.")
-    grid.note(note)
-    return grid.finish()
+            sheet.note(f"The first {values.shape[1]} of {len(ids):,} subjects are shown.")
+    sheet.note(note)
+    return sheet.finish()
 
 
 def _density(

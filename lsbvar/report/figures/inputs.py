@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from lsbvar import words
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, unknown
-from lsbvar.report.figures import labels, ticks
-from lsbvar.report.figures.grid import Grid
+from lsbvar.report.figures import wrapping
+from lsbvar.report.figures.sheet import Sheet, whole_numbers
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
@@ -109,18 +109,18 @@ def visit_spots(panel: Panel) -> np.ndarray:
 
 
 def time_axis(
-    grid: Grid, axes: Axes, panel: Panel, *, labelled: bool = True, until: float | None = None
+    sheet: Sheet, axes: Axes, panel: Panel, *, labelled: bool = True, until: float | None = None
 ) -> None:
     """Give `axes` the whole schedule as its x axis, and on `until` a later time."""
     spots = visit_spots(panel)
     axes.set_xlim(limits([spots[0], spots[-1], until], 0.04))
     if not has_numeric_times(panel):
-        keep = labels.every(spots, 7)
-        grid.xnames(axes, [panel.times[t] for t in keep], keep)
+        keep = wrapping.every(spots, 7)
+        sheet.xnames(axes, [panel.times[t] for t in keep], keep)
     elif (spots % 1 == 0).all():
-        ticks.whole_numbers(axes.xaxis)
+        whole_numbers(axes.xaxis)
     if not labelled:
-        grid.unlabelled(axes)
+        axes.tick_params(labelbottom=False)
 
 
 def limits(values: Any, margin: float = 0.05) -> tuple[float, float]:

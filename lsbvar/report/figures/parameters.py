@@ -12,9 +12,9 @@ from lsbvar.errors import InputError
 from lsbvar.posterior.ranking import rank
 from lsbvar.report import shared
 from lsbvar.report.figures import inputs, marks
-from lsbvar.report.figures.grid import PAGE, Grid, nothing
 from lsbvar.report.figures.groups import Clusters, cluster_groups
 from lsbvar.report.figures.inputs import Names
+from lsbvar.report.figures.sheet import PAGE, Sheet, nothing
 from lsbvar.report.figures.style import BLUE, INK, Plot, styled
 
 if TYPE_CHECKING:
@@ -36,18 +36,18 @@ def cluster_dynamics(fit: Fit, *, responses: Names = None, clusters: Clusters = 
         shared.cluster_dynamics(fit).set_index(["response", "lagged", "cluster"])[ENDS].sort_index()
     )
 
-    grid = Grid(len(names), len(names), height=0.2 + 0.17 * len(single))
+    sheet = Sheet(len(names), len(names), height=0.2 + 0.17 * len(single))
     for response in names:
         for lagged in names:
-            axes = grid.panel(xlabel=f"Previous {lagged} on {response}")
+            axes = sheet.panel(xlabel=f"Previous {lagged} on {response}")
             ends = table.loc[response, lagged].loc[[g.numbers[0] for g in single]].to_numpy().T
             marks.intervals(axes, ends, [group.colour for group in single])
             marks.rule(axes, x=float(response == lagged))
             axes.set_xlim(inputs.limits(ends, 0.08))
-            grid.ynames(axes, [group.title for group in single], show=lagged == names[0])
-    _interval_key(grid, INK)
-    grid.note(*(f"{group.title} are left out." for group in groups if group.pooled), note)
-    return grid.finish()
+            sheet.ynames(axes, [group.title for group in single], show=lagged == names[0])
+    _interval_key(sheet, INK)
+    sheet.note(*(f"{group.title} are left out." for group in groups if group.pooled), note)
+    return sheet.finish()
 
 
 @styled
@@ -64,20 +64,20 @@ def coefficients(fit: Fit, *, responses: Names = None, intercept: bool = False) 
     parts = [part for part in parts if not part.empty]
 
     heights = [0.15 + _ROW * len(part) / len(every) for part in parts]
-    grid = Grid(len(parts), len(names), height=heights, width=PAGE if len(names) > 1 else 5.2)
+    sheet = Sheet(len(parts), len(names), height=heights, width=PAGE if len(names) > 1 else 5.2)
     for part in parts:
         symbol = "B" if part["matrix"].iloc[0] == "B" else "Γ"
         for name in names:
             rows = part[part["response"] == name]
-            axes = grid.panel(xlabel=f"Effect on {name} ({symbol})")
+            axes = sheet.panel(xlabel=f"Effect on {name} ({symbol})")
             ends = rows[ENDS].to_numpy().T
             marks.intervals(axes, ends, BLUE)
             marks.rule(axes, x=0)
             axes.set_xlim(inputs.limits([0, *ends.ravel()]))
-            grid.ynames(axes, list(rows["covariate"]), show=name == names[0], room=2.3)
-    _interval_key(grid, BLUE)
-    grid.note(note)
-    return grid.finish()
+            sheet.ynames(axes, list(rows["covariate"]), show=name == names[0], room=2.3)
+    _interval_key(sheet, BLUE)
+    sheet.note(note)
+    return sheet.finish()
 
 
 @styled
@@ -92,21 +92,21 @@ def comparison(fits: Mapping[str, Fit] | pd.DataFrame) -> Plot:
     ends = behind + np.outer([-2, -1, 0, 1, 2], se)
     doubtful = ~table["converged"].astype(bool)
 
-    grid = Grid(1, 1, height=0.2 + 0.28 * len(table), width=5.6)
-    axes = grid.panel(xlabel=f"Difference from the best model ({criterion}; higher is better)")
+    sheet = Sheet(1, 1, height=0.2 + 0.28 * len(table), width=5.6)
+    axes = sheet.panel(xlabel=f"Difference from the best model ({criterion}; higher is better)")
     marks.intervals(axes, ends, BLUE)
     marks.rule(axes, x=0)
     axes.set_xlim(inputs.limits(ends))
-    grid.ynames(axes, [f"{name}{' *' * bad}" for name, bad in doubtful.items()], room=2.3)
-    grid.key("±1 standard error", color=BLUE, linewidth=3)
-    grid.key("±2 standard errors", color=BLUE, linewidth=1)
-    grid.note("* Not converged." if doubtful.any() else "")
+    sheet.ynames(axes, [f"{name}{' *' * bad}" for name, bad in doubtful.items()], room=2.3)
+    sheet.key("±1 standard error", color=BLUE, linewidth=3)
+    sheet.key("±2 standard errors", color=BLUE, linewidth=1)
+    sheet.note("* Not converged." if doubtful.any() else "")
     if table["unreliable"].any():
-        grid.note(f"{criterion} may be unreliable for some subjects.")
-    return grid.finish()
+        sheet.note(f"{criterion} may be unreliable for some subjects.")
+    return sheet.finish()
 
 
-def _interval_key(grid: Grid, color: str) -> None:
-    grid.key("Median", linestyle="none", marker="o", ms=4, mfc="white", mec=INK, mew=0.8)
-    grid.key("80% interval", color=color, linewidth=3)
-    grid.key("95% interval", color=color, linewidth=1)
+def _interval_key(sheet: Sheet, color: str) -> None:
+    sheet.key("Median", linestyle="none", marker="o", ms=4, mfc="white", mec=INK, mew=0.8)
+    sheet.key("80% interval", color=color, linewidth=3)
+    sheet.key("95% interval", color=color, linewidth=1)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lsbvar.data.panel import Panel
-from lsbvar.report.figures import inputs, marks, ticks
-from lsbvar.report.figures.grid import Grid
+from lsbvar.report.figures import inputs, marks
+from lsbvar.report.figures.sheet import Sheet, whole_numbers
 from lsbvar.report.figures.style import BLUE, Plot, styled
 
 if TYPE_CHECKING:
@@ -38,16 +38,16 @@ def prior_clusters(
     simulated = elicit.prior_clusters(panel, variances, components, draws, seed)
     names = [f"{variance:g}" for variance in simulated["alpha_var"].values]
 
-    grid = Grid(1, 2, height=2.0)
+    sheet = Sheet(1, 2, height=2.0)
     for values, label in (
         (simulated["n_clusters"].values, "Number of clusters"),
         (100 * simulated["largest_share"].values, "Largest cluster (% of subjects)"),
     ):
-        axes = grid.panel(xlabel="Prior variance of the sticks (alpha_var)", ylabel=label)
+        axes = sheet.panel(xlabel="Prior variance of the sticks (alpha_var)", ylabel=label)
         marks.boxes(axes, list(values.astype(float)), BLUE, upright=True)
         axes.set_xlim(-0.6, len(names) - 0.4)
         axes.set_ylim(bottom=0)
-        ticks.whole_numbers(axes.yaxis)
-        grid.xnames(axes, names)
-    grid.note(f"{draws:,} draws from the prior for each value, with {components} components.")
-    return grid.finish()
+        whole_numbers(axes.yaxis)
+        sheet.xnames(axes, names)
+    sheet.note(f"{draws:,} draws from the prior for each value, with {components} components.")
+    return sheet.finish()

@@ -1,18 +1,12 @@
-"""Fit the user's names into a figure. All widths are in inches."""
+"""Fit the user's names into a figure: the layout makes room for a label, but never shortens it."""
 
 from __future__ import annotations
 
-import functools
 import unicodedata
 from collections.abc import Sized
 
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
-
 from lsbvar.report.figures.style import SIZE
 
-LEADING = 1.25 / 72  # the height of a line, per point of font size
-_SLACK = 1.04  # hinting, or a browser's own font, can set text a little wider
 _LONGEST = 600  # characters worth measuring
 
 
@@ -24,25 +18,15 @@ def plain(name: object) -> str:
     return " ".join(filter(None, text.split(" ")))
 
 
-@functools.cache
-def _advance(char: str) -> float:
-    """A character's width in ems. Adding these up is far faster than laying the text out."""
-    if char > "\u052f":  # perhaps not in the font: leave room for whatever stands in
-        return 0.8 if unicodedata.east_asian_width(char) not in "WF" else 1.15
-    measure = functools.partial(
-        text_to_path.get_text_width_height_descent, prop=FontProperties(size=10), ismath=False
-    )
-    return (measure(f"l{char}l")[0] - measure("ll")[0]) / 10 if char.isascii() else 0.7
+def _ems(char: str) -> float:
+    if char in "mwMW@%…" or unicodedata.east_asian_width(char) in "WF":
+        return 1.05
+    return 0.33 if char in " .,:;'|!()fijlrtI" else 0.72 if char.isupper() else 0.6
 
 
 def width(text: str, size: float = SIZE) -> float:
-    """The width of the longest line of `text`."""
-    return max(sum(map(_advance, line)) for line in text.split("\n")) * size / 72 * _SLACK
-
-
-def height(text: str, size: float = SIZE) -> float:
-    """The height of the lines of `text`, and 0 for no text."""
-    return (text.count("\n") + 1) * size * LEADING if text else 0.0
+    """About how many inches the longest line of `text` takes, in whichever font sets it."""
+    return max(sum(map(_ems, line)) for line in text.split("\n")) * size / 72
 
 
 def shorten(name: object, room: float, size: float = SIZE) -> str:
