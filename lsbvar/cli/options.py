@@ -68,7 +68,9 @@ OPTIONS = {
     "data": Option(Kind.TEXT, "a named table: gapminder, or one of your own (--config-dir)"),
     "data.path": Option(Kind.PATH, "the table: CSV, Excel, Parquet, Stata, SPSS or SAS"),
     "data.id": Option(Kind.TEXT, "the column that names the subject", required=True),
-    "data.time": Option(Kind.TEXT, "the column of times, dates or visit labels", required=True),
+    "data.time": Option(
+        Kind.NAMES, "the column of times, dates or visit labels; or [day,beep]", required=True
+    ),
     "data.responses": Option(Kind.NAMES, "the measured columns", required=True),
     "data.baseline": Option(Kind.NAMES, "covariates fixed for a subject: a list or a formula"),
     "data.trend": Option(Kind.TEXT, "a trend in the visit number: linear, sqrt or log"),
@@ -77,6 +79,9 @@ OPTIONS = {
     "data.visits": Option(Kind.LIST, "the scheduled times"),
     "data.step": Option(Kind.NUMBER, "or their spacing"),
     "data.tolerance": Option(Kind.NUMBER, "how far a visit may be from its scheduled time"),
+    "data.schedule": Option(Kind.TEXT, "exact: each subject's own times, for structure=growth"),
+    "data.max_gap": Option(Kind.NUMBER, "the lag breaks after a longer gap, as overnight"),
+    "data.min_visits": Option(Kind.INTEGER, "subjects with fewer observed visits are dropped (2)"),
     "data.first_visit": Option(Kind.TEXT, "condition on it, or start from zero (condition)"),
     "data.standardize": Option(Kind.SWITCH, "centre and scale numeric covariates (true)"),
     "data.categorical": Option(Kind.NAMES, "covariates whose numbers are codes"),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsbvar.data.panel import Panel
+from lsbvar.data.panel import OPTIONAL, Panel
 from lsbvar.errors import InputError
 
 ARRAYS = {
@@ -57,6 +57,9 @@ def to_datasets(panel: Panel) -> tuple[xr.Dataset, xr.Dataset]:
             "covariate": _text(panel.covariates.columns),
         },
     )
+    for name in OPTIONAL:
+        if getattr(panel, name) is not None:
+            constant[name] = (("subject", "visit"), getattr(panel, name))
     # The record rides on a variable, since a dataset's own attributes don't survive every merge.
     constant["covariates"] = (("subject", "covariate"), covariates, {"panel": json.dumps(record)})
     return observed, constant
@@ -76,8 +79,9 @@ def from_tree(tree: xr.DataTree) -> Panel:
                 record["covariates"], np.asarray(constant["covariates"].values).T, strict=True
             )
         }
+        arrays = [*ARRAYS, *(name for name in OPTIONAL if name in constant)]
         fields: dict[str, Any] = {
-            **{name: np.ascontiguousarray(constant[name].values) for name in ARRAYS},
+            **{name: np.ascontiguousarray(constant[name].values) for name in arrays},
             **{name: tuple(record[name]) for name in NAMES},
             **{name: record[name] for name in ("id_name", "time_name", "first_visit", "coding")},
         }

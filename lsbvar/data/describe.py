@@ -15,10 +15,12 @@ def describe(panel: Panel) -> str:
     attended = (~np.isnan(panel.y).all(axis=2)).sum(axis=1)
     each = " to ".join(map(str, sorted({attended.min(), attended.max()})))
     shares = zip(panel.responses, gaps.mean(axis=0), strict=True)
+    own = panel.exact_times is not None
     lines = [
-        f"Read {count(len(panel.subjects), 'subject')} at {count(len(visit), 'scheduled visit')}: "
+        f"Read {count(len(panel.subjects), 'subject')} at "
+        f"{'their own times' if own else count(len(visit), 'scheduled visit')}: "
         f"{attended.sum():,} observed visits, {each} a subject.",
-        f"Schedule ({_time_name(panel)}): {_times(panel)}",
+        *_timeline(panel),
         f"Responses: {', '.join(f'{name} ({share:.1%} missing)' for name, share in shares)}; "
         f"{gaps.mean():.1%} missing in all, up to each subject's last visit.",
     ]
@@ -37,10 +39,36 @@ def describe(panel: Panel) -> str:
     return "\n".join([*lines, *panel.notes])
 
 
+def _timeline(panel: Panel) -> list[str]:
+    clock, max_gap = panel.coding["clock"], panel.coding["options"].get("max_gap")
+    if beeps := clock.get("beeps"):
+        size, dated = len(beeps["values"]), clock["kind"] == "dates"
+        days = f"{panel.times[0]:.15g} to {np.floor(panel.times[-1]):.15g}"
+        since = " of each subject's own" if dated else ""
+        return [
+            f"Schedule ({panel.time_name}, {beeps['column']}): {size} beeps on days {days}{since}. "
+            "The first beep of a day has no lag."
+        ]
+    if panel.exact_times is None:
+        lines = [f"Schedule ({_time_name(panel)}): {_times(panel)}"]
+    else:
+        lines = [
+            f"Times ({_time_name(panel)}): from {np.nanmin(panel.exact_times):.6g} to "
+            f"{np.nanmax(panel.exact_times):.6g}, usually {panel.coding['spacing']:.4g} apart"
+        ]
+    if panel.breaks is not None:
+        lines.append(
+            f"No lag at {count(panel.breaks.sum(), 'visit')}, after gaps of over {max_gap:g}."
+        )
+    return lines
+
+
 def _time_name(panel: Panel) -> str:
     clock = panel.coding["clock"]
     if clock["kind"] == "dates":
-        since = panel.coding["options"]["birth_date"] or "each subject's first date"
+        slots = panel.breaks is not None and panel.exact_times is None
+        entry = "each subject's usual first beep of day 1" if slots else "each subject's first date"
+        since = panel.coding["options"]["birth_date"] or entry
         return f"{panel.time_name}, in {clock['unit']} from {since}"
     return f"{panel.time_name}, in {clock['unit']}" if clock["unit"] else panel.time_name
 

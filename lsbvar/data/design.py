@@ -17,7 +17,7 @@ import pandas as pd
 
 from lsbvar.data.formula import Expression, Factor, Term, calculate, columns_of, contrasts
 from lsbvar.data.limits import LIMITS, check_limit
-from lsbvar.data.notes import Notes, some
+from lsbvar.data.notes import Notes, number, some
 from lsbvar.data.reading.files.table import fold
 from lsbvar.data.reading.keywords import TRENDS, Options
 from lsbvar.data.reading.tables.labels import Values, level_key
@@ -62,6 +62,14 @@ def recode(name: str, values: Values, levels: list[str], who: Who | None) -> Val
             f"{unknown('level', level, levels)}"
         )
     return Values(data, levels)
+
+
+def as_coded(name: str, numbers: np.ndarray, levels: list[str] | None) -> Values:
+    """Numbers as they are, or as positions in `levels`: NaN where a number is none of them."""
+    if levels is None:
+        return Values(numbers)
+    distinct, index = np.unique(numbers, return_inverse=True)
+    return recode(name, Values(index.astype(float), list(map(number, distinct))), levels, None)
 
 
 def make_recipe(terms: Sequence[Term], variables: Variables, standardize: bool, who: Who) -> Recipe:

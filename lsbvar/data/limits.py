@@ -6,8 +6,8 @@ from lsbvar.errors import InputError
 
 LIMITS = {
     "subjects": 1_000_000,
-    "responses": 12,
-    "visits": 2_000,
+    "responses": 30,
+    "visits": 5_000,
     "design columns": 200,
     "levels": 100,
     "values": 250_000_000,  # subjects × visits × (responses + varying columns): 2 GB

@@ -6,12 +6,15 @@ import dataclasses
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,12 +22,24 @@ if TYPE_CHECKING:
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
+OPTIONAL = ("exact_times", "breaks")  # the (N, T) fields that most panels lack
+
+
+class Ahead(NamedTuple):
+    """The n steps after each subject's last visit, of which m were asked for."""
+
+    x: np.ndarray  # (N, n, p)
+    times: np.ndarray  # (N, n)
+    breaks: np.ndarray | None  # (N, n) whether a step has no lag
+    asked: np.ndarray  # (N, m) the step of each; −1 if it is not after the subject's last visit
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
     """N subjects at T scheduled visits, with k responses and their designs. See `read_panel`."""
 
     subjects: np.ndarray  # (N,) ids in natural order: int64, or str objects
-    times: np.ndarray  # (T,) the schedule: floats, or str labels
+    times: np.ndarray  # (T,) the schedule: floats, or str labels; 1 to T with `exact_times`
     responses: tuple[str, ...]
     varying: tuple[str, ...]
     baseline: tuple[str, ...]  # starts with "Intercept"
@@ -45,7 +60,10 @@ class Panel:
     notes: tuple[str, ...]
     coding: dict[str, Any]  # plain data: options, levels, and the recipe of each design column
     origin: np.ndarray  # (N,) the day that a subject's dates are measured from, else NaN
-    planned: np.ndarray  # (rows, 2 + p) subject, visit and x, where the table gives x after `stop`
+    # (rows, 2 + p) subject, visit (or exact time) and x, where the table gives x after `stop`
+    planned: np.ndarray
+    exact_times: np.ndarray | None = None  # (N, T) each subject's own times, NaN from `stop` on
+    breaks: np.ndarray | None = None  # (N, T) whether a visit has no lag, as after a night
 
     def __repr__(self) -> str:
         return (
@@ -91,9 +109,24 @@ class Panel:
 
         Time-varying covariates come from `table`, or else from the table that was read.
         """
-        from lsbvar.data.reading.new import future
+        steps = self.ahead(require_count("horizon", horizon, least=0), table=table)
+        return steps.x, steps.times
 
-        return future(self, horizon, table)
+    def ahead(
+        self,
+        horizon: int | None = None,
+        times: Sequence[float] | Sequence[str] | None = None,
+        table: Source | None = None,
+    ) -> Ahead:
+        """The next `horizon` steps of each subject (1 by default), or the steps up to `times`.
+
+        On a schedule, each time must be one of its visits, or of its continuation. With exact
+        times, a long span is crossed in steps of the subject's usual spacing. Subjects that need
+        fewer steps than others go on past their last time. `table` is as for `future`.
+        """
+        from lsbvar.data.ahead import ahead
+
+        return ahead(self, horizon, times, table)
 
     def subset(self, index: ArrayLike | slice) -> Panel:
         """Some of the subjects, by position or by mask, with the coding of the whole."""
@@ -102,7 +135,7 @@ class Panel:
         position[rows] = np.arange(len(rows))
         planned = self.planned.copy()
         planned[:, 0] = position[planned[:, 0].astype(np.int64)]
-        by_subject = ("subjects", "y", "x", "z", "w", "start", "stop", "origin")
+        by_subject = ("subjects", "y", "x", "z", "w", "start", "stop", "origin", *self._optional())
         return dataclasses.replace(
             self,
             **{name: getattr(self, name)[rows] for name in by_subject},
@@ -110,12 +143,19 @@ class Panel:
             planned=planned[planned[:, 0] >= 0],
         )
 
+    def _optional(self) -> list[str]:
+        return [name for name in OPTIONAL if getattr(self, name) is not None]
+
     def fingerprint(self) -> str:
         """A hash of the ids and responses: equal for two panels whose fits can be compared."""
         digest = hashlib.sha256(json.dumps([self.y.shape, self.subjects.tolist()]).encode())
         gaps = np.isnan(self.y)
         digest.update(gaps.tobytes())
         digest.update(self.y[~gaps].astype("<f8").tobytes())
+        for name in self._optional():
+            digest.update(
+                name.encode() + np.nan_to_num(getattr(self, name)).astype("<f8").tobytes()
+            )
         return digest.hexdigest()
 
     def to_datasets(self) -> tuple[xr.Dataset, xr.Dataset]:

@@ -177,8 +177,8 @@ def test_the_first_visit_prior_is_proper_and_follows_the_units_however_sparse(se
         ({"varying": ["height"]}, "both a response"),
         ({"varying": ["mage"]}, "twice"),
         ({"baseline": ["child"]}, "can't be a covariate"),
-        ({"step": 1e-4}, "limit is 2,000"),
-        ({"responses": [f"y{j}" for j in range(13)]}, "13 responses, and the limit is 12"),
+        ({"step": 1e-4}, "limit is 5,000"),
+        ({"responses": [f"y{j}" for j in range(31)]}, r"limit is 30.*responses=\[y\]"),
     ],
 )
 def test_a_wrong_option_is_named(options, message):

@@ -14,25 +14,21 @@ from lsbvar.data import design
 from lsbvar.data.first_visit import first_visit_prior
 from lsbvar.data.notes import Notes, count, number, some
 from lsbvar.data.panel import Panel
-from lsbvar.data.reading import plausibility
-from lsbvar.data.reading.keywords import Options
+from lsbvar.data.reading import plausibility, scheduling
+from lsbvar.data.reading.keywords import Options, wide_advice
 from lsbvar.data.reading.placement import (
     Placed,
     Visits,
     carry,
     check_size,
     lay_out,
-    place_records,
     response_values,
 )
 from lsbvar.data.reading.tables.labels import Values, id_array
 from lsbvar.data.reading.tables.records import Records, read_records
 from lsbvar.data.reading.tables.sources import Roles, Terms, column_names, open_for_fit
-from lsbvar.data.reading.times import schedule
-from lsbvar.data.reading.times.clock import tidy
+from lsbvar.data.reading.times import diary, schedule
 from lsbvar.errors import InputError
-
-FEW = "fewer than two observed visits"
 
 
 @dataclass(frozen=True)
@@ -44,6 +40,8 @@ class Cohort:
     origin: np.ndarray
     baseline: dict[str, Values]  # (N,)
     varying: dict[str, Values]  # (N × T,)
+    exact_times: np.ndarray | None
+    breaks: np.ndarray | None
 
     def who(self, at: int) -> str:
         return f"subject {self.ids[at]}"
@@ -54,6 +52,8 @@ class Cohort:
 
 def build_panel(options: Options, notes: Notes) -> Panel:
     sources, terms, roles = open_for_fit(options, notes)
+    if len(options.responses) > 12 and (advice := wide_advice(options)):
+        notes.add(f"The responses are read as {len(options.responses)} variables. {advice}")
     records = read_records(sources, roles, options, notes)
     responses = {factor.name: factor.expression for factor in terms.responses}
     for name, variable in (records.measured | records.baseline).items():
@@ -63,27 +63,40 @@ def build_panel(options: Options, notes: Notes) -> Panel:
     values = response_values(records, responses)
     observed = ~np.isnan(values).all(axis=1)
 
-    reasons = dict(records.lacks)
-    reasons[FEW] = np.bincount(records.subject[observed], minlength=len(records.ids)) < 2
-    eligible = _survivors(reasons, records)
-    times, tolerance = _schedule(records, observed, eligible, options, notes)
-    visits, others = place_records(records, observed, eligible, times, tolerance, notes, [])
+    if options.own_times:
+        records = scheduling.between_visits(records, observed, notes)
+        if options.trend:
+            notes.add(
+                f"data.trend={options.trend} was left out: at subjects' own times a visit's "
+                "number means nothing, and structure=growth has a free mean curve."
+            )
+
+    reasons, few, least = dict(records.lacks), _too_few(options), options.min_visits
+    reasons[few] = np.bincount(records.subject[observed], minlength=len(records.ids)) < least
+    eligible = _survivors(reasons, records, options)
+    placed = scheduling.choose_schedule(records, observed, eligible, options, notes)
+    times, visits = placed.times, placed.visits
     attended = np.bincount(visits.subject[visits.observed], minlength=len(records.ids))
-    reasons[FEW] = reasons[FEW] | (eligible & (attended < 2))
+    reasons[few] = reasons[few] | (eligible & (attended < least))
     reasons |= {
-        reason: lacking & (attended >= 2)
+        reason: lacking & (attended >= least)
         for reason, lacking in never_known(records, visits, roles).items()
     }
-    kept = _survivors(reasons, records, times)
+    kept = _survivors(reasons, records, options, None if options.own_times else times)
+    if options.own_times:
+        times = times[: attended[kept].max()]
 
-    cohort = gather(records, visits, values, kept, times, roles, options, notes)
+    cohort = gather(records, visits, values, kept, times, options, notes)
     labels = records.times.labels
     named = bool(labels) and all(time in labels for time in times.tolist())
     shown = np.array([labels[t] for t in times.tolist()], dtype=object) if named else times
+    unit = records.times.clock["unit"] or f"the unit of {records.time_name}"
+    scheduling.check_lags(cohort.grid, cohort.breaks, unit, options, notes)
     plausibility.check_responses(cohort.grid, list(responses), records)
     plausibility.warn_wild(cohort.grid, list(responses), records, notes)
-    plausibility.warn_empty_visits(cohort.grid, shown, notes)
-    schedule.warn_uneven(times, records.time_name, notes)
+    if not (options.own_times or options.diary):
+        plausibility.warn_empty_visits(cohort.grid, shown, notes)
+        schedule.warn_uneven(times, records.time_name, notes)
 
     coding = {
         "options": options.record(),
@@ -93,13 +106,15 @@ def build_panel(options: Options, notes: Notes) -> Panel:
             "membership": column_names(factor for term in terms.membership for factor in term),
             "varying": roles.varying,
         },
-        "trend": options.trend,
+        "trend": _trend(options),
         "responses": responses,
         "clock": records.times.clock,
         "schedule": times.tolist(),
-        "other_visits": others,
+        "other_visits": placed.others,
         **_learn_coding(cohort, terms, options, notes),
     }
+    if cohort.exact_times is not None:
+        coding["spacing"] = float(schedule.usual_spacing(cohort.exact_times, options.max_gap))
     arrays = code_cohort(cohort, records, coding)
     _warn_aliased(arrays, cohort.grid, notes)
     first_mean, first_cov = first_visit_prior(cohort.grid.y)
@@ -116,6 +131,15 @@ def build_panel(options: Options, notes: Notes) -> Panel:
         notes=tuple(notes.lines),
         coding=coding,
     )
+
+
+def _too_few(options: Options) -> str:
+    words = {1: "no observed visit", 2: "fewer than two observed visits"}
+    return words.get(options.min_visits, f"fewer than {options.min_visits:,} observed visits")
+
+
+def _trend(options: Options) -> str | None:
+    return None if options.own_times else options.trend
 
 
 def never_known(records: Records, visits: Visits, roles: Roles) -> dict[str, np.ndarray]:
@@ -137,17 +161,25 @@ def gather(
     values: np.ndarray,
     kept: np.ndarray,
     times: np.ndarray,
-    roles: Roles,
     options: Options,
     notes: Notes,
 ) -> Cohort:
     grid = lay_out(visits, values, kept, len(times), options.first_visit)
+    exact = scheduling.own_times(records, grid) if options.own_times else None
+    when = np.broadcast_to(times, grid.record.shape) if exact is None else exact
+    clock = {}
+    if records.varying:
+        clock = diary.time_columns(
+            records.times.clock, records.time_name, when, records.origin[kept]
+        )
     return Cohort(
         [records.ids[at] for at in np.flatnonzero(kept)],
         grid,
         records.origin[kept],
         {name: Values(v.data[kept], v.levels) for name, v in records.baseline.items()},
-        {name: carry(name, records, grid, times, notes) for name in roles.varying},
+        {name: carry(name, records, grid, clock, notes) for name in records.varying},
+        exact,
+        scheduling.find_breaks(when, grid.y, options),
     )
 
 
@@ -183,6 +215,8 @@ def code_cohort(cohort: Cohort, records: Records, coding: Mapping[str, Any]) -> 
         ),
         "origin": cohort.origin,
         "planned": plan(records, grid.later, coding, strict=False),
+        "exact_times": cohort.exact_times,
+        "breaks": cohort.breaks,
     }
 
 
@@ -197,7 +231,7 @@ def in_levels(
 
 
 def plan(records: Records, visits: Visits, coding: Mapping[str, Any], strict: bool) -> np.ndarray:
-    """(rows, 2 + p) subject, visit and x, at the visits that have every time-varying covariate.
+    """(rows, 2 + p) subject, visit or exact time, and x, where every covariate is given.
 
     Unless `strict`, an unseen level only leaves its visit out: no forecast may ever need it.
     """
@@ -212,18 +246,23 @@ def plan(records: Records, visits: Visits, coding: Mapping[str, Any], strict: bo
     variables = in_levels({name: given[name] for name in names}, coding, who if strict else None)
     x = design.evaluate(coding["varying"], variables, len(visits.record), who)
     complete = np.all([~np.isnan(values.data) for values in variables.values()], axis=0)
-    columns = [visits.subject, visits.visit, design.trend_values(trend, visits.visit), x]
+    when = records.time[visits.record] if "spacing" in coding else visits.visit
+    columns = [visits.subject, when, design.trend_values(trend, visits.visit), x]
     return np.column_stack(columns)[complete]
 
 
 def _survivors(
-    reasons: dict[str, np.ndarray], records: Records, times: np.ndarray | None = None
+    reasons: dict[str, np.ndarray],
+    records: Records,
+    options: Options,
+    times: np.ndarray | None = None,
 ) -> np.ndarray:
     kept = ~np.any(list(reasons.values()), axis=0)
     if not kept.any():
         causes = [f"{r} ({count(m.sum(), 'subject')})" for r, m in reasons.items() if m.any()]
-        advice = " Check data.id and data.time." if reasons[FEW].all() else ""
-        if times is not None and not records.times.labels:
+        keys = "data.id and data.time" if options.min_visits <= 2 else "data.min_visits"
+        advice = f" Check {keys}." if reasons[_too_few(options)].all() else ""
+        if times is not None and not records.times.labels and not options.beep:
             advice = (
                 f" The schedule is {some(map(number, times))}, and {records.time_name} runs from "
                 f"{number(records.time.min())} to {number(records.time.max())}: check "
@@ -239,26 +278,6 @@ def _dropped(ids: list[str], reasons: dict[str, np.ndarray]) -> pd.DataFrame:
     gone = np.flatnonzero(np.any(list(reasons.values()), axis=0))
     why = ["; ".join(reason for reason, mask in reasons.items() if mask[at]) for at in gone]
     return pd.DataFrame({"id": id_array(ids)[gone].tolist(), "reason": why}, dtype=object)
-
-
-def _schedule(
-    records: Records, observed: np.ndarray, eligible: np.ndarray, options: Options, notes: Notes
-) -> tuple[np.ndarray, float | None]:
-    """The scheduled times, and the tolerance around them."""
-    rows = eligible[records.subject]
-    tolerance = 0.0 if records.times.labels else options.tolerance  # no label is near another
-    if options.labelled:
-        return np.arange(float(len(options.visits or []))), tolerance
-    if options.visits is not None:
-        return tidy(np.array(options.visits)), tolerance
-    if options.step is not None:
-        return schedule.stepped(records.time[rows & observed], options.step, tolerance), tolerance
-    subject, time = records.subject[rows], records.time[rows]
-    name = records.time_name
-    if records.times.clock["kind"] == "dates":
-        since = options.birth_date or "each subject's first date"
-        name = f"{name} (in {records.times.clock['unit']} from {since}; see data.time_unit)"
-    return schedule.shared(subject, time, observed[rows], name, notes), 0.0
 
 
 def _learn_coding(cohort: Cohort, terms: Terms, options: Options, notes: Notes) -> dict[str, Any]:
@@ -277,7 +296,7 @@ def _learn_coding(cohort: Cohort, terms: Terms, options: Options, notes: Notes) 
         )
     coding["varying"] = design.make_recipe(terms.varying, varying, False, cohort.who_at_visit)
     del coding["varying"][design.INTERCEPT]
-    names = Counter([*design.trend_names(options.trend), *coding["varying"], *coding["baseline"]])
+    names = Counter([*design.trend_names(_trend(options)), *coding["varying"], *coding["baseline"]])
     if names.most_common(1)[0][1] > 1:
         raise InputError(
             f"{names.most_common(1)[0][0]!r} would be in the model twice. Keep it in only one of "

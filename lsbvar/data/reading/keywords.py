@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -15,6 +17,7 @@ import numpy as np
 from lsbvar.data.limits import check_limit
 from lsbvar.data.reading.files.table import fold
 from lsbvar.errors import InputError, unknown
+from lsbvar.validation import require_count
 
 TRENDS = {"linear": np.positive, "sqrt": np.sqrt, "log": np.log}
 DAYS = {
@@ -27,6 +30,7 @@ DAYS = {
 }
 CHOICES = {
     "trend": (None, *TRENDS),
+    "schedule": (None, "exact"),
     "first_visit": ("condition", "zero"),
     "baseline_changes": ("error", "first"),
     "time_unit": (None, *DAYS),
@@ -38,6 +42,8 @@ ALIASES: dict[str, dict[str, Any]] = {
     "delimiter": {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "},
 }
 LISTS = ("responses", "baseline", "varying", "membership", "categorical", "not_missing")
+# A run records these only where they are not at their defaults.
+OPTIONAL = {"schedule": None, "max_gap": None, "min_visits": 2}
 TEXTS = ("id", "time", "birth_date", "date_format", "sheet", "baseline_sheet", "encoding")
 
 
@@ -48,6 +54,7 @@ class Options:
     path: Any
     id: str
     time: str | None
+    beep: str | None  # the second column of the keyword `time`
     responses: list[str]
     baseline: list[str]
     trend: str | None
@@ -56,6 +63,9 @@ class Options:
     visits: list[Any] | None
     step: float | None
     tolerance: float | None
+    schedule: str | None
+    max_gap: float | None
+    min_visits: int
     first_visit: str
     standardize: bool
     categorical: list[str]
@@ -80,6 +90,20 @@ class Options:
         """Whether `visits` lists labels rather than times."""
         return self.visits is not None and isinstance(self.visits[0], str)
 
+    @property
+    def own_times(self) -> bool:
+        """Whether each subject's own visits are its steps."""
+        unscheduled = self.visits is None and self.step is None
+        return self.schedule == "exact" or (self.max_gap is not None and unscheduled)
+
+    @property
+    def diary(self) -> bool:
+        return self.beep is not None or self.max_gap is not None
+
+    @property
+    def time_columns(self) -> list[str]:
+        return [name for name in (self.time, self.beep) if name]
+
     def codes(self, column: str) -> list[Any]:
         """The user's codes for a missing value in one column."""
         if isinstance(self.missing, list):
@@ -92,11 +116,15 @@ class Options:
         for key in ("path", "baseline_path"):
             is_path = isinstance(record[key], str | os.PathLike)
             record[key] = os.path.abspath(os.path.expanduser(record[key])) if is_path else None
-        return record
+        if record.pop("beep"):
+            record["time"] = self.time_columns
+        return {k: v for k, v in record.items() if k not in OPTIONAL or v != OPTIONAL[k]}
 
 
 def check_options(given: Mapping[str, Any]) -> Options:
-    values = dict(given)
+    values = {**OPTIONAL, **given}
+    values["time"], values["beep"] = _time_columns(values["time"])
+    values["min_visits"] = require_count("data.min_visits", values["min_visits"])
     for key, aliases in ALIASES.items():
         if isinstance(values[key], str):
             values[key] = aliases.get(values[key].lower(), values[key])
@@ -114,7 +142,7 @@ def check_options(given: Mapping[str, Any]) -> Options:
         if not isinstance(values[key], bool | np.bool_):
             raise InputError(f"data.{key} must be true or false, not {values[key]!r}.")
         values[key] = bool(values[key])
-    for key in ("step", "tolerance", "header_row"):
+    for key in ("step", "tolerance", "max_gap", "header_row"):
         values[key] = _size(key, values[key])
 
     missing, reference = values["missing"], values["reference"] or {}
@@ -142,13 +170,14 @@ def _check_together(options: Options) -> None:
         )
     if not options.responses:
         raise InputError("Name at least one response column with data.responses.")
-    check_limit("responses", len(options.responses), "For a wide table, give data.wide=true.")
-    roles = [options.id, *filter(None, [options.time]), *options.responses]
+    check_limit("responses", len(options.responses), wide_advice(options) or "Choose fewer.")
+    roles = [options.id, *options.time_columns, *options.responses]
     for name in roles:
         if roles.count(name) > 1:
             raise InputError(f"{name!r} is named twice among the id, the time and the responses.")
     if options.visits is not None and options.step is not None:
         raise InputError("Give the schedule by data.visits or by data.step, not both.")
+    _check_timeline(options)
     if options.tolerance is not None and options.visits is None and options.step is None:
         raise InputError("data.tolerance needs a schedule: give data.visits or data.step too.")
     delimiter = options.delimiter
@@ -156,6 +185,39 @@ def _check_together(options: Options) -> None:
         not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
     ):
         raise InputError(f"data.delimiter must be one character, or tab, not {delimiter!r}.")
+
+
+def _check_timeline(options: Options) -> None:
+    if options.beep:
+        setting = "a day and a beep in data.time, which make the schedule"
+        keys = ["schedule", "max_gap", "step", "tolerance", "birth_date", "time_unit", "wide"]
+        keys += [] if options.labelled else ["visits"]  # labels put the beeps in order
+    elif options.schedule:
+        setting = "data.schedule=exact, which keeps each subject's own times"
+        keys = ["visits", "step", "tolerance"]
+    else:
+        return
+    for key in keys:
+        if getattr(options, key) not in (None, False):
+            raise InputError(f"data.{key} doesn't go with {setting}. Leave one of them out.")
+
+
+def wide_advice(options: Options) -> str:
+    """What to say if the responses look like one variable's columns, such as bmi_1 to bmi_20."""
+    stems = Counter(re.sub(r"[ _.:-]*\d+[a-z]?$", "", name) for name in options.responses)
+    repeated = [stem for stem, n in stems.items() if n > 2 and stem]
+    if not repeated:
+        return ""
+    wide = "" if options.wide else "data.wide=true and "
+    return f"If each visit has its own column, give {wide}data.responses=[{','.join(repeated)}]."
+
+
+def _time_columns(value: Any) -> tuple[Any, str | None]:
+    if not isinstance(value, list | tuple):
+        return value, None
+    if len(value) not in (1, 2) or not all(isinstance(name, str | int) for name in value):
+        raise InputError(f"data.time takes one column, or a day and a beep, not {value!r}.")
+    return value[0], str(value[1]) if len(value) == 2 else None
 
 
 def _items(value: Any) -> list[Any]:

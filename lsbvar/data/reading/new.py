@@ -20,13 +20,12 @@ from lsbvar.data.reading.build import code_cohort, gather, in_levels, never_know
 from lsbvar.data.reading.files.formats import read_table
 from lsbvar.data.reading.files.table import fold
 from lsbvar.data.reading.keywords import Options, check_options
-from lsbvar.data.reading.placement import Visits, place_records, response_values
+from lsbvar.data.reading.placement import Visits, response_values
+from lsbvar.data.reading.scheduling import between_visits, follow_schedule
 from lsbvar.data.reading.tables.labels import read_covariate
 from lsbvar.data.reading.tables.records import Records, read_records
 from lsbvar.data.reading.tables.sources import Roles, open_sources
-from lsbvar.data.reading.times.schedule import extend
 from lsbvar.errors import InputError, unknown
-from lsbvar.validation import require_count
 
 # How one file was saved says nothing of the next; a study's codes and conventions carry over.
 OF_THE_FILE = ("sheet", "header_row", "encoding", "delimiter", "baseline_path", "baseline_sheet")
@@ -50,14 +49,18 @@ def read_new(panel: Panel, path: Source, horizon: int, changes: Mapping[str, Any
     records = _read(panel, roles, options, notes)
     values = response_values(records, coding["responses"])
     observed = ~np.isnan(values).all(axis=1)
-    visits = _place(panel, records, observed, options, notes)
+    if options.own_times:
+        records = between_visits(records, observed, notes)
+    placed = follow_schedule(records, observed, coding, options, notes)
+    times, visits = placed.times, placed.visits
     if lost := observed.sum() - visits.observed.sum():
         notes.warn(
             f"{count(lost, 'row')} of the new subjects matched no visit of the fit's schedule, "
             f"or lost to a nearer row, and went unused. The visits are {_schedule(panel)}."
         )
     attended = np.bincount(visits.subject[visits.observed], minlength=len(records.ids))
-    unseen = {f"no response at a visit of the fit ({_schedule(panel)})": attended == 0}
+    where = "" if options.own_times else f" at a visit of the fit ({_schedule(panel)})"
+    unseen = {f"no response{where}": attended == 0}
     for reason, lacking in (records.lacks | unseen | never_known(records, visits, roles)).items():
         if lacking.any():
             who = some(records.ids[at] for at in np.flatnonzero(lacking))
@@ -73,15 +76,18 @@ def read_new(panel: Panel, path: Source, horizon: int, changes: Mapping[str, Any
             )
 
     everyone = np.ones(len(records.ids), dtype=bool)
-    times = np.array(coding["schedule"])
-    cohort = gather(records, visits, values, everyone, times, roles, options, notes)
+    cohort = gather(records, visits, values, everyone, times, options, notes)
+    visit = np.minimum(np.arange(len(times)), len(panel.times) - 1)  # they may have more visits
     new = dataclasses.replace(
         panel,
         **code_cohort(cohort, records, coding),
+        times=times if len(times) > len(panel.times) else panel.times,
+        first_mean=panel.first_mean[visit],
+        first_cov=panel.first_cov[visit],
         dropped=panel.dropped.iloc[:0],
         notes=tuple(notes.lines),
     )
-    future(new, horizon, None)
+    new.future(horizon)
     notes.emit(stacklevel=2)
     return new
 
@@ -106,38 +112,7 @@ def code_rows(panel: Panel, covariates: pd.DataFrame) -> tuple[np.ndarray, np.nd
     return z, w
 
 
-def future(panel: Panel, horizon: int, table: Source | None) -> tuple[np.ndarray, np.ndarray]:
-    horizon = require_count("horizon", horizon, least=0)
-    visit = panel.stop[:, None] + np.arange(horizon)
-    if panel.times.dtype == object:
-        later = [f"{panel.times[-1]} + {step}" for step in range(1, horizon + 1)]
-        times = np.array([*panel.times, *later], dtype=object)[visit]
-    else:
-        times = extend(panel.times, horizon)[visit]
-    names = panel.coding["columns"]["varying"]
-    if not panel.coding["varying"]:
-        return design.trend_values(panel.coding["trend"], visit), times
-
-    x = np.full((*visit.shape, len(panel.varying)), np.nan)
-    for planned in [panel.planned] + ([] if table is None else [_planned(panel, table)]):
-        subject = planned[:, 0].astype(np.int64)
-        step = planned[:, 1].astype(np.int64) - panel.stop[subject]
-        ahead = (step >= 0) & (step < horizon)
-        x[subject[ahead], step[ahead]] = planned[ahead, 2:]
-    lacking = np.asarray(np.isnan(x).any(axis=2))
-    if lacking.any():
-        at, step = np.argwhere(lacking)[0]
-        when = times[at, step] if times.dtype == object else number(times[at, step])
-        raise InputError(
-            f"The forecast needs the future values of {some(names)}, which are missing (or of a "
-            f"level that the fit never saw) for {count(lacking.any(axis=1).sum(), 'subject')}: "
-            f"first subject {panel.subjects[at]}, at {panel.time_name} {when}. Add a row for each "
-            "future visit, with these covariates filled in and the responses blank."
-        )
-    return x, times
-
-
-def _planned(panel: Panel, table: Source) -> np.ndarray:
+def planned_rows(panel: Panel, table: Source) -> np.ndarray:
     """Rows for `Panel.planned`, from a table of ids, times and time-varying covariates."""
     notes = Notes()
     options = _options(panel, table, {})
@@ -145,11 +120,16 @@ def _planned(panel: Panel, table: Source) -> np.ndarray:
     ids = [str(subject) for subject in panel.subjects]
     origins = dict(zip(ids, panel.origin.tolist(), strict=True))
     records = _read(panel, roles, options, notes, origins)
-    visits = _place(panel, records, np.zeros(len(records.time), dtype=bool), options, notes)
+    unseen = np.zeros(len(records.time), dtype=bool)
+    visits = follow_schedule(records, unseen, panel.coding, options, notes).visits
     position = {word: at for at, word in enumerate(ids)}
     subject = np.array([position.get(word, -1) for word in records.ids])[visits.subject]
-    ours = (subject >= 0) & (visits.visit >= panel.stop[subject])
-    notes.emit(stacklevel=3)
+    if panel.exact_times is None:
+        ours = (subject >= 0) & (visits.visit >= panel.stop[subject])
+    else:
+        last = np.nanmax(panel.exact_times, axis=1)
+        ours = (subject >= 0) & (records.time[visits.record] > last[subject])
+    notes.emit(stacklevel=5)
     visits = Visits(visits.record[ours], subject[ours], visits.visit[ours], visits.observed[ours])
     return plan(records, visits, panel.coding, strict=True)
 
@@ -164,9 +144,10 @@ def _options(panel: Panel, path: Source, changes: Mapping[str, Any]) -> Options:
         "path": path,
         **changes,
     }
-    if not given["wide"]:
+    if not given["wide"] and not isinstance(given["time"], list):
         given["time"] = panel.time_name
-    if given["visits"] is None and given["step"] is None:
+    scheduled = panel.exact_times is None and panel.breaks is None
+    if scheduled and given["visits"] is None and given["step"] is None:
         given["visits"] = panel.coding["schedule"]
     options = check_options(given)
     levels = [level for levels in panel.coding["levels"].values() for level in levels]
@@ -197,17 +178,6 @@ def _read(
             f"{sources.tables[0].name} holds {KINDS[kind]}. Write them alike."
         )
     return records
-
-
-def _place(
-    panel: Panel, records: Records, observed: np.ndarray, options: Options, notes: Notes
-) -> Visits:
-    everyone = np.ones(len(records.ids), dtype=bool)
-    tolerance = 0.0 if panel.times.dtype == object else options.tolerance
-    times = np.array(panel.coding["schedule"])
-    return place_records(
-        records, observed, everyone, times, tolerance, notes, panel.coding["other_visits"]
-    )[0]
 
 
 def _schedule(panel: Panel) -> str:

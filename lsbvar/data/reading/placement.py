@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbvar.data.design import number_column
+from lsbvar.data.design import as_coded, number_column
 from lsbvar.data.formula import Expression
 from lsbvar.data.limits import LIMITS, check_limit
 from lsbvar.data.notes import Notes, count, number, some
@@ -57,6 +57,7 @@ def place_records(
     tolerance: float | None,
     notes: Notes,
     others: list[float],
+    max_gap: float | None,
 ) -> tuple[Visits, list[float]]:
     """Place the records of the `eligible` subjects, and count those with responses that lose.
 
@@ -65,8 +66,8 @@ def place_records(
     """
     rows = np.flatnonzero(eligible[records.subject])
     time, observed = records.time[rows], observed[rows]
-    beyond = (time.max(initial=schedule[-1]) - schedule[-1]) / (schedule[-1] - schedule[-2])
-    longer = extend(schedule, math.ceil(min(beyond, LIMITS["visits"])))
+    beyond = (time.max(initial=schedule[-1]) - schedule[-1]) / np.diff(schedule).min()
+    longer = extend(schedule, math.ceil(min(beyond, LIMITS["visits"])), max_gap)
     placed = place(records.subject[rows], time, observed, longer, tolerance, others)
     inside = placed.within & (placed.visit < len(schedule))
 
@@ -130,12 +131,18 @@ def pick(values: np.ndarray, record: np.ndarray) -> np.ndarray:
     return picked
 
 
-def carry(name: str, records: Records, grid: Placed, schedule: np.ndarray, notes: Notes) -> Values:
-    """A time-varying covariate at all N × T visits, each gap filled by the last known value."""
+def carry(
+    name: str, records: Records, grid: Placed, clock: Mapping[str, np.ndarray], notes: Notes
+) -> Values:
+    """A time-varying covariate at all N × T visits, each gap filled by the last known value.
+
+    `clock` has the time columns at every visit: time goes on through a missed one.
+    """
     values = records.measured[name]
     data = pick(values.data, grid.record)
-    if name == records.time_name and records.times.clock["kind"] == "numbers" and not values.levels:
-        data = np.where(np.isnan(data), schedule, data)  # time goes on through a missed visit
+    if name in clock:
+        scheduled = as_coded(name, clock[name].ravel(), values.levels).data
+        data = np.where(np.isnan(data), scheduled.reshape(data.shape), data)
     visit = np.arange(data.shape[1])
     known = ~np.isnan(data) & (visit < grid.stop[:, None])
     last = np.maximum.accumulate(np.where(known, visit, -1), axis=1)

@@ -14,7 +14,7 @@ def read_panel(
     path: Source,
     *,
     id: str,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     responses: Sequence[str] | str,
     baseline: Sequence[str] | str | None = None,
     trend: str | None = None,
@@ -23,6 +23,9 @@ def read_panel(
     visits: Sequence[float] | Sequence[str] | None = None,
     step: float | None = None,
     tolerance: float | None = None,
+    schedule: str | None = None,
+    max_gap: float | None = None,
+    min_visits: int = 2,
     first_visit: str = "condition",
     standardize: bool = True,
     categorical: Sequence[str] | None = None,
@@ -50,7 +53,8 @@ def read_panel(
     Args:
         path: Delimited text, Excel, Parquet, Stata, SPSS or SAS; or a DataFrame.
         id: The column of subject ids.
-        time: The column of visit times: numbers, dates or labels. Optional if `wide`.
+        time: The column of visit times: numbers, dates or labels. Optional if `wide`. For a diary,
+            the columns of the day and of the beep; the lag then breaks between days.
         responses: Columns, or arithmetic on them such as "log(income)".
         baseline: Covariates fixed for a subject: columns, or a formula such as "sex * age".
         trend: "linear", "sqrt" or "log" of the visit number, as a time-varying covariate.
@@ -59,6 +63,9 @@ def read_panel(
         visits: The schedule, as times or as labels in order. By default, the times in the data.
         step: The schedule, as the spacing of its visits.
         tolerance: How far a row may be from its visit. By default, a third of the way to the next.
+        schedule: "exact" keeps each subject's own times, in place of a shared schedule.
+        max_gap: The lag breaks after a longer gap than this, in the unit of time.
+        min_visits: Subjects with fewer observed visits are dropped.
         first_visit: "condition" takes it as given; "zero" models it, after a visit of zeros.
         standardize: Whether numeric baseline and membership covariates get mean 0 and sd 1.
         categorical: Covariates whose numbers are codes for categories.

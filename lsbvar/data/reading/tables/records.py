@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lsbvar.data.design import recode
 from lsbvar.data.notes import Notes, count
-from lsbvar.data.reading.files.table import Table
 from lsbvar.data.reading.keywords import Options
 from lsbvar.data.reading.tables.labels import (
     Values,
@@ -20,8 +19,10 @@ from lsbvar.data.reading.tables.labels import (
     read_measure,
     sort_levels,
 )
+from lsbvar.data.reading.tables.merging import Rows, collapse
 from lsbvar.data.reading.tables.sources import Roles, Sources
-from lsbvar.data.reading.times.clock import Clock, Times, elapsed, read_times
+from lsbvar.data.reading.tables.timing import time_rows
+from lsbvar.data.reading.times.clock import Clock, Times
 from lsbvar.errors import InputError
 
 
@@ -36,21 +37,10 @@ class Records:
     subject: np.ndarray  # (records,) position in `ids`
     time: np.ndarray  # (records,)
     measured: dict[str, Values]  # (records,) the responses' columns and the varying covariates
+    varying: list[str]
     where: Callable[[int], str]  # a record's row
     times: Times
     time_name: str
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The rows of the main table, and then those of the baseline table."""
-
-    subject: np.ndarray  # −1 for an id that only the baseline table has
-    tables: list[Table]
-
-    def where(self, row: int) -> str:
-        n = len(self.tables[0].rows)
-        return self.tables[0].where(row) if row < n else self.tables[1].where(row - n)
 
 
 def read_records(
@@ -64,7 +54,7 @@ def read_records(
     """`clock` and `origins` are those of an earlier panel, whose times these must match."""
     table, n = sources.tables[0], len(sources.tables[0].rows)
     subject, ids = read_ids(table, options, notes)
-    rows, lacks = Rows(subject, sources.tables), {}
+    rows, lacks = Rows(subject, ids, sources.tables), {}
     if len(sources.tables) > 1:
         position = {word: j for j, word in enumerate(ids)}
         index, other_ids = read_ids(sources.tables[1], options, notes)
@@ -78,31 +68,17 @@ def read_records(
             notes.add(
                 f"{count((matched < 0).sum(), 'id')} of {sources.tables[1].name} had no visits."
             )
-        rows = Rows(np.concatenate([subject, matched[index]]), sources.tables)
+        rows = Rows(np.concatenate([subject, matched[index]]), ids, sources.tables)
 
-    birth = None
+    measured = {
+        name: Values(read_measure(table, table.column(name), options, notes))
+        for name in roles.responses
+    }
+    answered = _any_value(measured.values(), n)
+    timing = time_rows(sources, rows, answered, options, notes, clock, origins)
+    time = timing.time
     if options.birth_date and origins is None:
-        holder = next((t for t in sources.tables if t.find(options.birth_date)), table)
-        birth = holder, holder.column(options.birth_date)
-    times = read_times(table, sources.time, birth, options, notes, clock)
-    origin = np.full(len(ids), np.nan)
-    if origins is not None:
-        origin = np.array([origins.get(word, np.nan) for word in ids])
-    elif birth is not None and times.birth is not None:
-        born = np.full(len(rows.subject), np.nan)
-        born[slice(0, n) if birth[0] is table else slice(n, None)] = times.birth
-        origin = _birth_dates(born, rows, ids, birth[1].name)
-        lacks[f"missing {birth[1].name}"] = np.isnan(origin)
-    elif times.clock["kind"] == "dates":
-        np.fmin.at(origin, subject, times.values)
-    time = elapsed(times, np.nan_to_num(origin)[subject])
-    if birth is not None and times.clock["kind"] == "dates":
-        early = times.values - origin[subject] < -366
-        if early.any():
-            raise InputError(
-                f"{table.point(sources.time, int(early.argmax()))}, over a year before that "
-                f"subject's {birth[1].name}. Check both dates; two-digit years below 69 are 20xx."
-            )
+        lacks[f"missing {options.birth_date}"] = np.isnan(timing.origin)
 
     covariates = {
         name: _read_everywhere(name, sources, roles, options, notes)
@@ -112,10 +88,6 @@ def read_records(
     for name in roles.baseline:
         baseline[name] = _by_subject(name, covariates[name], rows, time, ids, options, notes)
         lacks[f"missing {name}"] = np.isnan(baseline[name].data)
-    measured = {
-        name: Values(read_measure(table, table.column(name), options, notes))
-        for name in roles.responses
-    }
     for name in roles.varying:
         values = covariates[name]
         if table.find(name) is None:
@@ -124,14 +96,10 @@ def read_records(
         else:
             measured[name] = Values(values.data[:n], values.levels)
 
-    undated = np.isnan(time)
-    lost = undated & np.any([~np.isnan(measured[name].data) for name in roles.responses], axis=0)
-    if lost.any():
-        notes.warn(
-            f"Left out {count(lost.sum(), 'row')} with responses but no {sources.time.name}, "
-            f"first {table.where(int(lost.argmax()))}."
-        )
-    order = np.flatnonzero(~undated)
+    used = ~np.isnan(time)
+    if options.diary:  # a missed beep is the same with a blank row as with none
+        used &= _any_value((v for k, v in measured.items() if k not in options.time_columns), n)
+    order = np.flatnonzero(used)
     order = order[np.lexsort((time[order], subject[order]))]
     opens = (np.diff(subject[order], prepend=-1) != 0) | (np.diff(time[order], prepend=0) != 0)
     first = order[opens]
@@ -154,33 +122,16 @@ def read_records(
             "and no value in conflict."
         )
     return Records(
-        ids, origin, baseline, lacks, subject[first], time[first], measured,
-        lambda at: table.where(first[at]), times, sources.time.name,
+        ids, timing.origin, baseline, lacks, subject[first], time[first], measured, roles.varying,
+        lambda at: table.where(first[at]), timing.times, sources.time.name,
     )  # fmt: skip
 
 
-def collapse(
-    group: np.ndarray, values: np.ndarray, n_groups: int
-) -> tuple[np.ndarray, tuple[int, int] | None]:
-    """Each group's one value, and two rows that disagree, if any do. Group −1 is left out."""
-    rows = np.flatnonzero((group >= 0) & ~np.isnan(values))
-    merged = np.full(n_groups, np.nan)
-    merged[group[rows]] = values[rows]
-    differ = rows[values[rows] != merged[group[rows]]]
-    if not len(differ):
-        return merged, None
-    members = rows[group[rows] == group[differ[0]]]
-    return merged, (int(members[0]), int(members[values[members] != values[members[0]]][0]))
-
-
-def _birth_dates(born: np.ndarray, rows: Rows, ids: list[str], name: str) -> np.ndarray:
-    origin, clash = collapse(rows.subject, born, len(ids))
-    if clash:
-        raise InputError(
-            f"Subject {ids[rows.subject[clash[0]]]} has two values of {name}, in "
-            f"{rows.where(clash[0])} and {rows.where(clash[1])}. Correct one."
-        )
-    return origin
+def _any_value(columns: Iterable[Values], n_rows: int) -> np.ndarray:
+    found = np.zeros(n_rows, dtype=bool)
+    for values in columns:
+        found |= ~np.isnan(values.data)
+    return found
 
 
 def _read_everywhere(

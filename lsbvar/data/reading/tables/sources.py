@@ -52,7 +52,7 @@ class Terms:
 def open_sources(options: Options, measured: set[str], fixed: set[str], notes: Notes) -> Sources:
     """Read the columns that may be `measured` at each visit, or `fixed` for a subject."""
     fixed = {*fixed, options.id, *filter(None, [options.birth_date])}
-    repeated = {*measured, *filter(None, [options.time])}
+    repeated = {*measured, *options.time_columns}
     names, fixed_names = set(map(fold, repeated | fixed)), set(map(fold, fixed | measured))
 
     def wanted(heading: str) -> bool:
@@ -166,7 +166,8 @@ def _roles(terms: Terms, sources: Sources, options: Options) -> Roles:
             )
         categorical[covariates[fold(name)]] = True
     if isinstance(options.missing, dict):
-        used = [*responses, *covariates.values(), sources.time.name, options.birth_date or ""]
+        used = [*responses, *covariates.values(), sources.time.name, *options.time_columns]
+        used.append(options.birth_date or "")
         for name in options.missing:
             if fold(name) not in map(fold, used):
                 raise unknown("column in data.missing:", name, filter(None, used))

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbvar.data.limits import check_limit
+from lsbvar.arrays import quantiles
+from lsbvar.data.limits import LIMITS, check_limit
 from lsbvar.data.notes import Notes, count, number, some
 from lsbvar.data.reading.times.clock import tidy
 from lsbvar.errors import InputError
@@ -27,10 +28,38 @@ class Placement:
     others: list[float]  # times near a visit that are visits in their own right
 
 
-def extend(schedule: np.ndarray, steps: int) -> np.ndarray:
-    """The schedule carried on at its last spacing."""
-    later = schedule[-1] + (schedule[-1] - schedule[-2]) * np.arange(1, steps + 1)
+def extend(schedule: np.ndarray, steps: int, max_gap: float | None = None) -> np.ndarray:
+    """The schedule carried on at its last spacing, or by days if it has gaps over `max_gap`."""
+    if max_gap is not None and too_long(np.diff(schedule), max_gap).any():
+        later = _more_days(schedule, steps, max_gap)
+    else:
+        later = schedule[-1] + (schedule[-1] - schedule[-2]) * np.arange(1, steps + 1)
     return np.concatenate([schedule, tidy(later)])
+
+
+def _more_days(times: np.ndarray, steps: int, max_gap: float) -> np.ndarray:
+    """The rest of the last run of visits, and more runs, like the latest of the usual length."""
+    runs = np.split(times, 1 + np.flatnonzero(too_long(np.diff(times), max_gap)))
+    usual = np.quantile([len(run) for run in runs], 0.75, method="higher")
+    pattern = next(run - run[0] for run in runs[::-1] if len(run) == usual)
+    period = float(np.quantile(np.diff([run[0] for run in runs]), 0.5, method="lower"))
+    period = max(period, pattern[-1] + 1.01 * max_gap)
+    start = runs[-1][0]
+    days = math.ceil((times[-1] - start) / period) + steps // len(pattern) + 2
+    later = (start + period * np.arange(days)[:, None] + pattern).ravel()
+    return later[later > times[-1] + np.diff(pattern).min(initial=max_gap) / 2][:steps]
+
+
+def too_long(gaps: np.ndarray, max_gap: float) -> np.ndarray:
+    return gaps > max_gap * (1 + 1e-9)
+
+
+def usual_spacing(times: np.ndarray, max_gap: float | None, axis: int | None = None) -> np.ndarray:
+    """The median gap between (N, T) times, breaks aside; NaN if there is none."""
+    gaps = np.diff(times, axis=1, append=np.nan)
+    if max_gap is not None:
+        gaps[too_long(gaps, max_gap)] = np.nan
+    return quantiles(gaps.ravel() if axis is None else gaps.T, [0.5])[0]
 
 
 def place(
@@ -79,14 +108,17 @@ def _winners(
     return chosen
 
 
-def stepped(time: np.ndarray, step: float, tolerance: float | None) -> np.ndarray:
-    """Visits `step` apart that cover the times: at multiples of it, unless those fit badly."""
-    span = min(np.ptp(time) / step, 1e15)
-    check_limit(
-        "visits",
-        int(span),
-        f"Times run from {number(time.min())} to {number(time.max())}: check data.step.",
-    )
+def stepped(
+    time: np.ndarray, step: float, tolerance: float | None, nights: bool = False
+) -> np.ndarray:
+    """Visits `step` apart that cover the times: at multiples of it, unless those fit badly.
+
+    There may be more than the limit if those of the `nights` are yet to be taken out.
+    """
+    span = int(min(np.ptp(time) / step + 1, 1e15))
+    if not nights or span > 100 * LIMITS["visits"]:
+        advice = f"Times run from {number(time.min())} to {number(time.max())}: check data.step."
+        check_limit("visits", span, advice)
     distinct, rows = np.unique(time, return_counts=True)
 
     def misfit(anchor: float) -> float:
@@ -127,6 +159,8 @@ def shared(
     visit = np.searchsorted(schedule, time)
     rows = np.bincount(visit, minlength=len(schedule))
     follows = subject[1:] == subject[:-1]
+    if not follows.any():
+        raise InputError("No subject has two observed visits. Check data.id and data.time.")
     strides = np.diff(visit)[follows]
     # Two close times that hardly anyone has both of are one visit, kept on different days.
     both = np.bincount(visit[:-1][follows][strides == 1], minlength=len(schedule))[:-1]
@@ -136,8 +170,9 @@ def shared(
     if strays > STRAY * len(time) or len(strides) < SPARSE * strides.sum():
         raise InputError(
             f"The subjects don't share their times: {name} has {len(schedule):,} different "
-            f"values, for about {len(time) / n_subjects:.0f} visits each. The model needs one "
-            f"schedule, and each row then goes to its nearest visit. The data suggest "
+            f"values, for about {len(time) / n_subjects:.0f} visits each. To use every row at "
+            "its own time, give data.schedule=exact with structure=growth. Or give one schedule, "
+            "and each row goes to its nearest visit. The data suggest "
             f"{suggest(subject, time)}"
         )
     check_limit("visits", len(schedule), "Give a coarser schedule with data.step.")
