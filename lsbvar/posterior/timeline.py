@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,8 @@ MOST_PERIODS = 12
 LEAST_IN_PERIOD = 30  # observed visits
 
 
-class Periods(NamedTuple):
+@dataclass(frozen=True)
+class Periods:
     """The visits of a short schedule; or else spans of time, each with as many observed visits."""
 
     index: np.ndarray  # (N, T) the period of each cell

@@ -41,6 +41,22 @@ def test_a_large_cluster_of_borderline_subjects_is_given_up():
     assert fit.partition("main").value_counts().tolist() == [24, 16, 12]
 
 
+def test_a_large_cluster_with_a_vague_edge_is_gathered():
+    truth = np.repeat([0, 1, 2], [50, 46, 4])
+    fit = make_fit(wavering(truth, dict.fromkeys(range(10), (0.25, 0.3, 0.45))), atoms=FAR)
+    assert fit.summary()["n_large_clusters"] == 2
+    assert fit.partition("main").value_counts().tolist() == [46, 40, 14]
+
+
+def test_a_count_that_no_subjects_stand_behind_is_descriptive():
+    labels = noisy_labels(np.zeros(40, int), draws=100, noise=0)
+    labels[:, :30] = np.random.default_rng(0).random((4, 30, 40)) < 0.1
+    fit = make_fit(labels)
+    assert fit.n_clusters().loc[2, "large"] > 0.2
+    with pytest.warns(LsbvarWarning, match="descriptive"):
+        assert fit.partition(clusters=2).value_counts().min() > 5
+
+
 def test_with_no_large_cluster_the_biggest_ones_lead():
     labels = noisy_labels(np.arange(66) // 3, draws=5, noise=0)
     fit = make_fit(labels, atoms=np.arange(22)[:, None, None] * np.eye(2), components=23)
@@ -69,14 +85,14 @@ def panel_at(levels):
 def test_one_cluster_is_split_by_the_paths_and_labelled(loss):
     truth = np.repeat([0, 1, 2], [20, 12, 8])
     fit = make_fit(noisy_labels(0 * truth, draws=20), panel=panel_at(10.0 * truth))
-    with pytest.warns(LsbvarWarning, match="These 3 groups are descriptive"):
+    with pytest.warns(LsbvarWarning, match="clusters=3 the groups are descriptive"):
         groups = fit.partition(loss, clusters=3)
     assert (groups == truth + 1).all() and groups.attrs["descriptive"]
     assert set(fit.cluster_table(loss, clusters=3)["reading"]) == {"descriptive"}
     assert fit.cluster_dynamics(loss, clusters=3)["cluster"].max() == 3
 
 
-@pytest.mark.filterwarnings("ignore:These")
+@pytest.mark.filterwarnings("ignore:With clusters")
 def test_the_closest_clusters_are_joined_and_every_count_is_met():
     truth = np.repeat([0, 1, 2, 3], [20, 12, 8, 1])
     levels = np.array([0.0, 30, 3, 29])[truth]

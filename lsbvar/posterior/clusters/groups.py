@@ -13,7 +13,7 @@ from lsbvar.validation import require_count
 
 MOST_GROUPS = 50
 SUPPORTED = 0.1  # the posterior probability of a count, below which its groups are descriptive
-SLIGHT = 0.01  # the share of the subjects below which a cluster is not worth a group
+SLIGHT = 0.02  # the share of the subjects below which a cluster is not worth a group
 RESTARTS = 5
 
 
@@ -28,34 +28,48 @@ def fixed_groups(main: Clustering, count: int, loss: str) -> Clustering:
     count = require_count("clusters", count, most=min(subjects, MOST_GROUPS))
     matching = np.flatnonzero(is_large(grouping.sizes, subjects).sum(axis=1) == count)
     chance = len(matching) / draws.count
-    descriptive = chance < SUPPORTED and count != main.main
+    assignment, descriptive = None, False
     if chance >= SUPPORTED and (loss != MAIN or count != main.main):
-        assignment = best_partition(draws, grouping, loss, matching, count)
-        if loss == MAIN:
-            likeliest = chances_of(main, assignment, assignment.max() + 1)[:, :-1].argmax(axis=1)
-            assignment = likeliest if len(np.unique(likeliest)) == count else assignment
-    else:
-        # Subjects that stay apart make a group if there are enough of them, and one is wanted.
-        worth = int((main.sizes[main.main :] >= max(2, SLIGHT * subjects)).sum())
-        kept = max(main.main, min(count, main.main + worth))
-        likeliest = main.probabilities[:, :kept].argmax(axis=1)
-        lost = (main.assignment >= kept) & (main.probabilities[:, :kept].sum(axis=1) < 0.05)
-        assignment = np.where(main.assignment < kept, main.assignment, likeliest)
-        if lost.any():
-            paths = _paths(main)
-            centres = _centres(paths[~lost], assignment[~lost], kept)
-            assignment[lost] = _nearest(paths[lost], centres)
-    assignment = by_size(assignment)
+        assignment = _from_draws(main, count, loss, matching)
+    if assignment is None:
+        assignment, descriptive = _from_main(main, count), count != main.main
     if assignment.max() + 1 != count:
-        assignment, descriptive = by_size(_regroup(_paths(main), assignment, count)), True
+        assignment = _regroup(_paths(main), assignment, count)
     note = (
-        f"These {count} groups are descriptive: the posterior gives that many large clusters "
-        f"probability {words.percent(chance)}, and the main partition has {main.main}. They sort "
-        "the subjects by their paths, and are no evidence of distinct kinds."
+        f"With clusters={count} the groups are descriptive: the posterior finds {main.main}, and "
+        f"gives {count} probability {words.percent(chance)}. They sort the subjects by their paths, "
+        "and are no evidence of distinct kinds."
     )
     return Clustering(
-        draws, grouping, loss, assignment, exhaustive=True, note=note if descriptive else None
+        draws,
+        grouping,
+        loss,
+        by_size(assignment),
+        exhaustive=True,
+        note=note if descriptive else None,
     )
+
+
+def _from_draws(main: Clustering, count: int, loss: str, among: np.ndarray) -> np.ndarray | None:
+    """None if these draws agree on the count alone, and not on who is in the clusters."""
+    assignment = best_partition(main.draws, main.grouping, loss, among, count)
+    found = [assignment]
+    if loss == MAIN:
+        found.insert(0, chances_of(main, assignment, assignment.max() + 1)[:, :-1].argmax(axis=1))
+    least = SLIGHT * len(assignment)
+    return next((a for a in found if np.bincount(a, minlength=count).min() >= least), None)
+
+
+def _from_main(main: Clustering, count: int) -> np.ndarray:
+    """Subjects that stay apart make a group if one is wanted and they are enough, or join one."""
+    worth = int((main.sizes[main.main :] >= max(2, SLIGHT * len(main.assignment))).sum())
+    kept = max(main.main, min(count, main.main + worth))
+    chances, placed = main.probabilities[:, :kept], main.assignment < kept
+    assignment = np.where(placed, main.assignment, chances.argmax(axis=1))
+    if (lost := ~placed & (chances.sum(axis=1) < 0.05)).any():
+        paths = _paths(main)
+        assignment[lost] = _nearest(paths[lost], _centres(paths[~lost], assignment[~lost], kept))
+    return assignment
 
 
 def _paths(main: Clustering) -> np.ndarray:
