@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
 from collections.abc import Sequence
@@ -16,10 +17,13 @@ import xarray as xr
 from lsbvar import text
 from lsbvar.errors import InputError, LsbvarWarning, unknown
 from lsbvar.posterior import effects, scores
-from lsbvar.posterior.clusters import contrasts
+from lsbvar.posterior.checks.misfit import checks_table
+from lsbvar.posterior.clusters import contrasts, description
+from lsbvar.posterior.clusters.distinctness import Distinctness, distinctness
 from lsbvar.posterior.clusters.groups import fixed_groups
 from lsbvar.posterior.clusters.main import MAIN, main_clusters
 from lsbvar.posterior.clusters.membership import membership
+from lsbvar.posterior.clusters.odds import odds_ratios
 from lsbvar.posterior.clusters.partition import Clustering, CredibleBall, count_clusters, similarity
 from lsbvar.posterior.clusters.search import LOSSES
 from lsbvar.posterior.clusters.twins import Grouping, group_components
@@ -54,11 +58,13 @@ class Fit:
 
     def __repr__(self) -> str:
         summary = self.summary()
+        misfits = len(summary["misfits"])
         return (
             f"<Fit: {summary['model']}, {text.counted(summary['n_subjects'], 'subject')}, "
-            f"{text.counted(summary['n_large_clusters'], 'cluster')} of at least 5%, "
+            f"{text.counted(summary['n_main_clusters'], 'main cluster')}, "
             f"{summary['chains']} x {summary['draws']:,} draws, "
-            f"{'converged' if summary['converged'] else 'NOT CONVERGED'}>"
+            f"{'converged' if summary['converged'] else 'NOT CONVERGED'}"
+            + (f", {text.counted(misfits, 'misfit')}>" if misfits else ">")
         )
 
     def _repr_html_(self) -> str:
@@ -70,7 +76,7 @@ class Fit:
         return self.draws.panel
 
     def summary(self) -> dict[str, Any]:
-        """Convergence, cluster sizes, WAIC and the run's length, ready for JSON.
+        """Convergence, clusters, misfits, WAIC and the run's length, ready for JSON.
 
         A figure that the run has too few draws or chains for is None.
         """
@@ -198,6 +204,80 @@ class Fit:
         found = self.clustering(loss, merge_twins, clusters)
         return found.labelled(contrasts.cluster_tests(self.panel, found.assignment, min_size))
 
+    def distinctness(self) -> Distinctness:
+        """Whether the data hold distinct kinds of subject, one continuum, or one population."""
+        return copy.deepcopy(distinctness(self))
+
+    def entropy(
+        self, loss: str = MAIN, merge_twins: bool = True, *, clusters: int | None = None
+    ) -> float:
+        """From 0 for a guess to 1 for a sure classification. NaN for one cluster."""
+        return description.entropy(self.clustering(loss, merge_twins, clusters))
+
+    def classification(
+        self, loss: str = MAIN, merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.DataFrame:
+        """By cluster: share, mean probability, and odds of correct classification.
+
+        `probability_1` and so on are the mean probabilities that its subjects are in each cluster.
+        """
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(description.classification(found))
+
+    def characteristics(
+        self, loss: str = MAIN, merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.DataFrame:
+        """Baseline covariates, first visits and follow-up, for "all" subjects and by cluster."""
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(description.characteristics(found))
+
+    def odds_ratios(
+        self,
+        reference: int = 1,
+        per: str = "sd",
+        *,
+        loss: str = MAIN,
+        merge_twins: bool = True,
+        clusters: int | None = None,
+    ) -> pd.DataFrame:
+        """Odds ratios of each cluster against `reference`, for each membership covariate.
+
+        They are adjusted for one another, and allow for the doubt about each subject's cluster.
+        `per` is as in `coefficients`.
+        """
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(odds_ratios(found, reference, per))
+
+    def outcome(
+        self,
+        table: Source,
+        name: str,
+        adjust: Sequence[str] | str | None = None,
+        *,
+        reference: int = 1,
+        event: object = None,
+        loss: str = MAIN,
+        merge_twins: bool = True,
+        clusters: int | None = None,
+        **reading: Any,
+    ) -> pd.DataFrame:
+        """A later outcome's mean, or risk, in each cluster, corrected for misclassification.
+
+        Args:
+            table: a file or DataFrame with the subjects' ids and the outcome.
+            name: its column, or arithmetic such as "log(bmi)". One with two values is binary.
+            adjust: covariates from the table or the fit's baseline ones: a list, or a formula.
+            reference: the cluster that `difference` and `odds_ratio` are against.
+            event: the value of a binary outcome that counts, unless it is 1, yes or true.
+            reading: `id`, `missing`, `categorical`, `sheet` and the like, as in `read_panel`.
+        """
+        from lsbvar.data.reading.outcomes import read_outcome
+        from lsbvar.posterior.outcome import relate
+
+        found = self.clustering(loss, merge_twins, clusters)
+        outcome = read_outcome(self.panel, table, name, adjust, event, reading)
+        return found.labelled(relate(found, outcome, reference))
+
     def coefficients(self, per: str = "sd") -> pd.DataFrame:
         """B and Γ with 80% and 95% intervals.
 
@@ -229,6 +309,12 @@ class Fit:
         if merge_twins not in self._groupings:
             self._groupings[merge_twins] = group_components(self.draws, merge_twins)
         return self._groupings[merge_twins]
+
+    # Checks of fit
+
+    def checks(self) -> pd.DataFrame:
+        """Every check of every response: its `value` and `limit`, and what a `misfit` means."""
+        return checks_table(self)
 
     # Model comparison
 

@@ -12,6 +12,13 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lsbvar import words
+from lsbvar.data.notes import WARNING
+from lsbvar.posterior.checks.misfit import misfits
+from lsbvar.posterior.clusters.description import classification
+from lsbvar.posterior.clusters.distinctness import distinctness
+from lsbvar.posterior.clusters.partition import LARGE_SHARE
+
 if TYPE_CHECKING:
     from lsbvar.posterior.fitted import Fitted
 
@@ -32,7 +39,7 @@ def summary_text(fit: Fitted) -> str:
 
 def summary_html(fit: Fitted) -> str:
     """The same, for a notebook."""
-    colour = "#0072B2" if fit.diagnosis.converged else "#D55E00"
+    colour = "#0072B2" if fit.diagnosis.converged and not misfits(fit) else "#D55E00"
     blocks = [
         f'<p style="white-space:pre-wrap;margin:.5em 0"><strong>{html.escape(first)}</strong>'
         + "".join(f"<br>{html.escape(line)}" for line in rest)
@@ -50,7 +57,12 @@ def _sections(fit: Fitted) -> list[list[str]]:
     summary = fit.summary()
     sections = [fit.verdict().split("\n")]
     if summary["cluster_sizes"]:
-        sections.append(_clusters(fit, summary))
+        real = distinctness(fit)
+        sections += [
+            _clusters(fit, summary),
+            [real.headline, *(f"  {detail}" for detail in real.details)],
+            misfit_lines(fit) or ["No check of fit finds a misfit."],
+        ]
     if (waic := summary["waic"])["elpd"] is not None:
         lines = [
             f"WAIC {waic['elpd']:,.1f} (standard error {waic['se']:,.1f}; "
@@ -68,63 +80,136 @@ def _sections(fit: Fitted) -> list[list[str]]:
 
 
 def _clusters(fit: Fitted, summary: dict[str, Any]) -> list[str]:
-    sizes, large = summary["cluster_sizes"], summary["n_large_clusters"]
-    chance = fit.n_clusters()["large"].get(large, 0.0)
+    table = classification(fit.clustering("main"))
+    chance = fit.n_clusters()["large"].get(len(table), 0.0)
+    large = " with at least 5% of the subjects" if table["share"].min() >= LARGE_SHARE else ""
     lines = [
-        f"{counted(large, 'cluster')} with at least 5% of the subjects "
-        f"(posterior probability of that count: {chance:.2f})."
+        f"{counted(len(table), 'cluster')}{large} "
+        f"(posterior probability of that count: {chance:.2f}).",
+        *_cluster_rows(table),
     ]
-    certainty = fit.cluster_table().groupby("cluster")["probability"].mean()
-    width = len(f"{sizes[0]:,}")
-    for j, size in enumerate(sizes[:large], 1):
-        lines.append(
-            f"  cluster {j:<{len(str(large))}}  {size:>{width},} subjects  "
-            f"{size / summary['n_subjects']:>4.0%}  mean certainty {certainty[j]:.2f}"
-        )
-    if small := sizes[large:]:
-        lines.append(
-            f"  and {counted(len(small), 'small cluster')}, of {counted(sum(small), 'subject')}"
-        )
+    if apart := summary["n_apart"]:
+        lines.append(f"  and {counted(apart, 'subject')} apart, probably in none of these")
+    if summary["entropy"] is not None:
+        lines.append(f"  Entropy {summary['entropy']:.2f}, where 1 is a sure classification.")
     merged = ", twins merged" if summary["model"] in ("lsb", "dp") else ""
-    return [*lines, f"Binder cluster sizes{merged}: {', '.join(map(str, sizes))}"]
+    sizes = ", ".join(map(str, summary["cluster_sizes"]))
+    return [*lines, f"Binder cluster sizes{merged}: {sizes}"]
+
+
+def _cluster_rows(table: pd.DataFrame) -> list[str]:
+    width = len(f"{table['size'].max():,}")
+    columns = table[["cluster", "size", "share", "mean_probability"]].itertuples(index=False)
+    return [
+        f"  cluster {j:<{len(str(len(table)))}}  {size:>{width},} subjects  {share:>4.0%}  "
+        f"mean certainty {certainty:.2f}"
+        for j, size, share, certainty in columns
+    ]
+
+
+def misfit_lines(fit: Fitted) -> list[str]:
+    """What the checks of fit find, each with what to try. Empty if they find nothing."""
+    if not (found := misfits(fit)):
+        return []
+    return [
+        "MISFIT: the model misses part of these data, so its clusters and bands may mislead.",
+        *(f"  - {misfit.sentence}" for misfit in found),
+    ]
 
 
 def comparison_text(table: pd.DataFrame) -> str:
     """What `lsbvar compare` prints, from the table of `lsbvar.compare`."""
     criterion = table.attrs.get("criterion", "waic")
-    title = CRITERIA.get(criterion, f"{criterion} cross-validation")
+    if criterion == "forecast":
+        title = (
+            "the forecasts of held-out subjects' later visits. A lower crps is better: it is in "
+            "standard deviations,\nand each response's own is in its units"
+        )
+        least, form = 0.0, "{:.3f}".format
+    else:
+        title = CRITERIA.get(criterion, f"{criterion} cross-validation")
+        title += ". A higher elpd is better"
+        least, form = 4.0, "{:.1f}".format  # a smaller gap's error can't be trusted
     shown = table.reset_index().assign(converged=["yes" if c else "NO" for c in table["converged"]])
     shown.insert(0, "rank", shown.pop("rank"))
     best, second = table.index[:2]
-    gap, error = -table["difference"].iloc[1], table["difference_se"].iloc[1]
+    gap, error = abs(table["difference"].iloc[1]), table["difference_se"].iloc[1]
     reading = (
         f"{best} predicts better than {second}"
-        if gap > max(2 * error, 4.0)  # a gap under 4 is too small for its error to be trusted
+        if gap > max(least, 2 * error)
         else f"The data do not clearly separate {best} from {second}"
     )
     return "\n".join(
         [
-            f"Ranked by {title}. A higher elpd is better.",
+            f"Ranked by {title}.",
             "",
-            shown.to_string(index=False, float_format="{:.1f}".format),
+            shown.to_string(index=False, float_format=form),
             "",
-            f"{reading}: the gap is {abs(gap):.1f}, with standard error {error:.1f}.",
+            f"{reading}: the gap is {form(gap)}, with standard error {form(error)}.",
         ]
     )
+
+
+def outcome_text(table: pd.DataFrame) -> str:
+    """What `lsbvar outcome` prints, from the table of `Fit.outcome`."""
+    about = table.attrs
+    what = f"Mean {about['outcome']}"
+    if about["event"] is not None:
+        what = f"Risk that {about['outcome']} is {about['event']}"
+    adjusted = f", adjusted for {words.listed(about['adjusted_for'])}" * bool(about["adjusted_for"])
+    shown = table[["cluster", "n"]].assign(
+        estimate=_intervals(table, "median", ""),
+        **{
+            name.replace("_", " "): np.where(
+                table["cluster"] == about["reference"],
+                "reference",
+                _intervals(table, name, f"{name}_"),
+            )
+            for name in ("difference", "odds_ratio")
+            if name in table and len(table) > 1
+        },
+        uncorrected=words.alike(table["uncorrected"], (table["upper95"] - table["lower95"]).min()),
+    )
+    lines = [
+        f"{what} by cluster{adjusted}, with 95% intervals.",
+        "",
+        shown.to_string(index=False),
+        "",
+    ]
+    if len(table) == 1:
+        lines.append("There is one main cluster. To compare descriptive groups, add clusters=3.")
+    elif not about.get("descriptive"):
+        lines.append(
+            "The estimates allow for misclassification. The last column is the plain mean of the "
+            "subjects assigned to each cluster."
+        )
+    reasons = {"with no value": about["n_without_outcome"], "in no main cluster": about["n_apart"]}
+    if left := [f"{counted(n, 'subject')} {why}" for why, n in reasons.items() if n]:
+        lines.append(f"Left out: {words.listed(left)}.")
+    return "\n".join([*lines, *(n for n in about["notes"] if not n.startswith(WARNING))]).rstrip()
+
+
+def _intervals(table: pd.DataFrame, middle: str, prefix: str) -> list[str]:
+    columns = table[[middle, f"{prefix}lower95", f"{prefix}upper95"]].to_numpy()
+    widths = columns[:, 2] - columns[:, 1]
+    texts = words.alike(columns.ravel(), widths[widths > 0].min(initial=np.inf))
+    if middle == "odds_ratio":
+        texts = [words.number(value) for value in columns.ravel()]
+    return ["{} ({} to {})".format(*texts[j : j + 3]) for j in range(0, len(texts), 3)]
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str] | IO[str]) -> None:
     """Write a table without its index. Text that a spreadsheet would run gets a leading `'`."""
     safe = table.set_axis([_as_text(name) for name in table.columns], axis=1)
-    words = set(safe.columns)
+    found = set(safe.columns)
     for j, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             codes, cells = pd.factorize(table.iloc[:, j], use_na_sentinel=False)
             texts = np.array([_as_text(cell) for cell in cells], dtype=object)
             safe.isetitem(j, texts[codes])
-            words.update(texts)
+            found.update(texts)
     # Where a spreadsheet also splits on these, what follows one would begin a cell of its own.
-    split = any(isinstance(word, str) and re.search(r"[;\t\r]", word) for word in words)
+    split = any(isinstance(word, str) and re.search(r"[;\t\r]", word) for word in found)
     quoting = csv.QUOTE_NONNUMERIC if split else csv.QUOTE_MINIMAL
     if not isinstance(path, str | os.PathLike):
         safe.to_csv(path, index=False, lineterminator="\n", quoting=quoting)

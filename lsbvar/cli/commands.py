@@ -20,6 +20,8 @@ class Command(NamedTuple):
     flags: tuple[str, ...] = ()
     #: What `out=` means here.
     out: str = ""
+    #: What `clusters=` means here, if not a number of groups.
+    clusters: str = ""
 
 
 FLAGS = {
@@ -48,6 +50,13 @@ _NEW_TABLE = tuple(
         *("path", "sheet", "header_row", "encoding", "delimiter", "decimal", "date_format"),
         *("wide", "missing", "not_missing", "baseline_path", "baseline_sheet"),
         *("baseline_changes", "tolerance"),
+    )
+)
+_OUTCOME_TABLE = tuple(
+    f"data.{name}"
+    for name in (
+        *("path", "id", "sheet", "header_row", "encoding", "delimiter", "decimal"),
+        *("missing", "not_missing", "categorical"),
     )
 )
 _DEMO = "lsbvar fit data=gapminder out=runs/gapminder"
@@ -83,7 +92,7 @@ _COMMANDS = (
     Command(
         "summary",
         "results",
-        "Print a run's verdict on convergence, its clusters and its WAIC.",
+        "Print a run's verdict on convergence, its clusters, its misfits and its WAIC.",
         "lsbvar summary runs/gapminder\nlsbvar summary runs/gapminder --json",
         runs="RUN",
         flags=("--json",),
@@ -101,7 +110,8 @@ _COMMANDS = (
         "compare",
         "results",
         "Rank runs on the same data by how well they predict. A multirun stands for its runs.",
-        "lsbvar compare runs/models\nlsbvar compare runs/gapminder runs/again kfold=5",
+        "lsbvar compare runs/models\nlsbvar compare runs/gapminder runs/again kfold=5\n"
+        "lsbvar compare runs/gapminder runs/again criterion=forecast",
         ("criterion", "kfold", *_OUT, *_ONE_RUNNER),
         runs="RUN…",
         out="also write the ranking, as CSV",
@@ -116,6 +126,26 @@ _COMMANDS = (
         (*_NEW_TABLE, "horizon", "derived", "future", "samples", "seed", "clusters", *_OUT),
         runs="RUN",
         out="the CSV file (standard output)",
+        clusters="also write each subject's cluster probabilities, as CSV",
+    ),
+    Command(
+        "outcome",
+        "results",
+        "Relate the clusters to a later outcome, allowing for misclassification.",
+        "lsbvar outcome runs/cohort data.path=later.csv outcome=bmi_at_18\n"
+        "lsbvar outcome runs/cohort data.path=later.csv outcome=asthma adjust=sex out=asthma.csv",
+        (*_OUTCOME_TABLE, "outcome", "adjust", "event", "reference", "clusters", *_OUT),
+        runs="RUN",
+        out="also write the table, as CSV",
+    ),
+    Command(
+        "export",
+        "results",
+        "Write the tables of a paper as CSV, and its figures as PDF.",
+        "lsbvar export runs/gapminder\nlsbvar export runs/gapminder clusters=3 out=paper",
+        ("reference", "clusters", *_OUT),
+        runs="RUN",
+        out="the folder (RUN/export)",
     ),
     Command(
         "explore",
@@ -169,7 +199,8 @@ def command_help(command: Command) -> str:
     if command.flags:
         parts.append("Flags:\n" + _columns([(flag, FLAGS[flag]) for flag in command.flags]))
     if command.keys:
-        rows = [(key, command.out if key == "out" else OPTIONS[key].help) for key in command.keys]
+        own = {"out": command.out, "clusters": command.clusters}
+        rows = [(key, own.get(key) or OPTIONS[key].help) for key in command.keys]
         parts.append("Options, with defaults in brackets:\n" + _columns(rows))
     return "\n\n".join(parts)
 

@@ -1,24 +1,30 @@
-"""The commands that read stored runs: `summary`, `report`, `compare` and `predict`."""
+"""The commands that read stored runs, from `summary` to `predict`."""
 
 from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from lsbvar.cli import calls
 from lsbvar.cli.arguments import Arguments
-from lsbvar.cli.config import pick, section
+from lsbvar.cli.config import Settings, pick, section
 from lsbvar.cli.output import check_table_file, say
 from lsbvar.errors import InputError
 from lsbvar.posterior.diagnostics.diagnosis import diagnose
+from lsbvar.result import Fit
 from lsbvar.store import is_run
 from lsbvar.store.folder import REPORT, find_run
-from lsbvar.text import comparison_text, summary_text, write_csv
+from lsbvar.text import comparison_text, misfit_lines, outcome_text, summary_text, write_csv
 from lsbvar.workflow.fitting import load
 from lsbvar.workflow.multirun import is_sweep, read_jobs
+
+EXPORT = "export"
+_OUTCOME_NEEDS = {"data.path": "data.path=FILE", "outcome": "outcome=COLUMN"}
 
 
 def summary(arguments: Arguments) -> None:
@@ -73,14 +79,58 @@ def predict(arguments: Arguments) -> None:
         say(new.describe())
     options = pick(settings, "horizon", "derived", "future", "samples", "seed")
     table = fit.forecast_table(new, **options)
-    if not diagnose(fit.tree, quick=True).converged:
-        say("Warning: this run has NOT converged, so its forecasts may change with the seed.")
+    _caution(fit, "forecasts")
     if "clusters" in settings:
         chances = fit.cluster_probabilities() if new is None else fit.classify(new)
         write_csv(chances.rename_axis("id").reset_index(), settings["clusters"])
     write_csv(table, settings.get("out") or sys.stdout)
     if "out" in settings:
         print(f"Wrote {len(table):,} forecasts, with their bands, to {settings['out']}")
+
+
+def export(arguments: Arguments) -> None:
+    from lsbvar.workflow.export import export as write
+
+    (run,) = arguments.runs
+    settings = arguments.settings()
+    if "out" in settings and is_sweep(run):
+        raise InputError(f"{run} is a multirun, and each run has its own files. Name one.")
+    for path in _runs_in(run):
+        fit, folder = load(path), Path(settings.get("out", find_run(path) / EXPORT))
+        names = write(fit, folder, **_groups(settings), **pick(settings, "reference", "overwrite"))
+        _caution(fit, "tables")
+        print("\n".join(str(folder / name) for name in names))
+
+
+def outcome(arguments: Arguments) -> None:
+    (run,) = arguments.runs
+    settings = arguments.settings()
+    if absent := [form for key, form in _OUTCOME_NEEDS.items() if key not in settings]:
+        raise InputError(f"Say which table and column hold the outcome: add {' '.join(absent)}")
+    check_table_file(settings, _header_has(b",uncorrected"))
+    fit, reading = load(run), section(settings, "data")
+    options = pick(settings, "adjust", "reference", "event") | _groups(settings)
+    table = fit.outcome(reading.pop("path"), settings["outcome"], **options, **reading)
+    _caution(fit, "estimates")
+    print(outcome_text(table))
+    if "out" in settings:
+        write_csv(table, settings["out"])
+
+
+def _groups(settings: Settings) -> dict[str, Any]:
+    """`clusters=K`. It comes as text, since `predict` takes a file's name there."""
+    if "clusters" not in settings:
+        return {}
+    if not re.fullmatch(r"[0-9]{1,9}", text := str(settings["clusters"])):
+        raise InputError(f"clusters takes the number of groups here, such as 3, not {text!r}.")
+    return {"clusters": int(text)}
+
+
+def _caution(fit: Fit, results: str) -> None:
+    if not diagnose(fit.tree, quick=True).converged:
+        say(f"Warning: this run has NOT converged, so its {results} may change with the seed.")
+    for line in misfit_lines(fit):
+        say(line)
 
 
 def _header_has(columns: bytes) -> Callable[[bytes], bool]:

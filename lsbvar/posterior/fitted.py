@@ -47,6 +47,18 @@ class Fitted(Protocol):
     def score(self, criterion: str) -> Score: ...
 
 
+def structure_name(fit: Fitted) -> str:
+    """Which of "paper", "growth" and "diary" the run's structure is built on."""
+    specification = getattr(fit.draws, "specification", None)
+    return "paper" if specification is None else str(specification.structure.base)
+
+
+def likelihood_name(fit: Fitted) -> str:
+    """What the stored pointwise log-likelihood is of."""
+    specification = getattr(fit.draws, "specification", None)
+    return "a subject's visits" if specification is None else str(specification.likelihood)
+
+
 def once(compute: Callable[[Any], T]) -> Callable[[Any], T]:
     """Keep the result for as long as the fit lives. Callers must not change it."""
     done: weakref.WeakKeyDictionary[Any, T] = weakref.WeakKeyDictionary()

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from lsbvar.posterior.checks.misfit import misfits
+from lsbvar.posterior.clusters.description import entropy
+from lsbvar.posterior.clusters.distinctness import distinctness
 from lsbvar.posterior.clusters.partition import is_large
 from lsbvar.posterior.diagnostics.verdict import judge
 
@@ -39,6 +42,7 @@ def summarise(fit: Fitted) -> dict[str, Any]:
         "partition_disagreement": _number(diagnosis.partition_disagreement),
         "n_large_clusters": large,
         "cluster_sizes": sizes,
+        **_main_clusters(fit),
         "waic": waic,
         "chains": draws.chains,
         "draws": draws.per_chain,
@@ -46,6 +50,18 @@ def summarise(fit: Fitted) -> dict[str, Any]:
         "seconds": _number(attrs.get("seconds", 0.0)),
         "complete": bool(attrs.get("complete", True)),
         "warnings": warnings,
+        "misfits": [misfit.sentence for misfit in misfits(fit)] if draws.count else [],
+    }
+
+
+def _main_clusters(fit: Fitted) -> dict[str, Any]:
+    main = fit.clustering("main") if fit.draws.count else None
+    return {
+        "n_main_clusters": main.main if main else 0,
+        "main_cluster_sizes": main.sizes[: main.main].tolist() if main else [],
+        "n_apart": int(main.sizes[main.main :].sum()) if main else 0,
+        "entropy": _number(entropy(main)) if main else None,
+        "distinctness": distinctness(fit).kind if main else None,
     }
 
 

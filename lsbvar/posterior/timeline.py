@@ -26,14 +26,9 @@ class Periods:
     centres: np.ndarray  # on the scale of `clock`
 
 
-def own_times(panel: Panel) -> np.ndarray | None:
-    """(N, T) the time of each subject's own visits, unless all share one schedule."""
-    return getattr(panel, "exact_times", None)
-
-
 def clock(panel: Panel) -> np.ndarray:
     """(N, T) finite times: the true ones, the scheduled ones, or the positions of labels."""
-    if (exact := own_times(panel)) is not None:
+    if (exact := panel.exact_times) is not None:
         return np.where(np.isfinite(exact), exact, np.nanmax(exact))
     times = np.arange(len(panel.times)) if panel.times.dtype == object else panel.times
     return np.broadcast_to(times.astype(float), panel.y.shape[:2])
@@ -41,21 +36,21 @@ def clock(panel: Panel) -> np.ndarray:
 
 def when(panel: Panel, subject: int, visit: int) -> str:
     """For instance "age 2"."""
-    if (exact := own_times(panel)) is None:
+    if (exact := panel.exact_times) is None:
         return words.visit_name(panel, visit)
     return f"{panel.time_name} {words.value_text(float(exact[subject, visit]))}"
 
 
 def periods(panel: Panel) -> Periods:
     times, visits = clock(panel), panel.y.shape[1]
-    if own_times(panel) is None and visits <= MOST_VISITS:
+    if panel.exact_times is None and visits <= MOST_VISITS:
         names = [words.visit_name(panel, visit) for visit in range(visits)]
         return Periods(np.broadcast_to(np.arange(visits), times.shape), names, times[0])
     seen = np.sort(times[np.isfinite(panel.y).any(axis=2)])
     count = int(np.clip(len(seen) // LEAST_IN_PERIOD, 1, MOST_PERIODS))
     starts = np.unique(seen[np.arange(count) * len(seen) // count])
     parts = np.split(seen, seen.searchsorted(starts[1:]))
-    labelled = own_times(panel) is None and panel.times.dtype == object
+    labelled = panel.exact_times is None and panel.times.dtype == object
 
     def text(time: float) -> str:
         return str(panel.times[int(time)]) if labelled else words.level(float(time))
@@ -68,24 +63,24 @@ def periods(panel: Panel) -> Periods:
     )
 
 
-def deviations(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """Each value less the cohort's mean at its time, (N, T, k), and each response's sd of those."""
-    times, when = clock(panel), periods(panel)
-    result = np.full(panel.y.shape, np.nan)
-    for r in range(panel.y.shape[2]):
-        seen = np.isfinite(panel.y[..., r])
-        if not seen.any():
-            continue
-        y, at, period = panel.y[..., r][seen], times[seen], when.index[seen]
-        count = np.maximum(np.bincount(period), 1)
-        y, at = (v - (np.bincount(period, v) / count)[period] for v in (y, at))
-        # A line within each period, since growth goes on inside one.
-        spread = np.bincount(period, at**2)
-        pooled = spread > 1e-18 * np.abs(times[seen]).max() ** 2
-        slope = np.bincount(period, at * y) / np.where(pooled, spread, np.inf)
-        result[..., r][seen] = y - slope[period] * at
-    squares = np.nansum(result**2, axis=(0, 1)) / np.maximum(np.isfinite(result).sum((0, 1)), 1)
-    return result, np.where(squares > 0, np.sqrt(squares), 1.0)
+def deviations(panel: Panel, response: int) -> tuple[np.ndarray, float]:
+    """(N, T) each value less the cohort's mean at its time, and their pooled sd."""
+    result = np.full(panel.y.shape[:2], np.nan)
+    seen = np.isfinite(panel.y[..., response])
+    if not seen.any():
+        return result, 1.0
+    times, period = clock(panel)[seen], periods(panel).index[seen]
+    count = np.maximum(np.bincount(period), 1)
+    y, at = (
+        values - (np.bincount(period, values) / count)[period]
+        for values in (panel.y[..., response][seen], times)
+    )
+    # A line within each period, since growth goes on inside one.
+    spread = np.bincount(period, at**2)
+    pooled = spread > 1e-18 * np.abs(times).max() ** 2
+    slope = np.bincount(period, at * y) / np.where(pooled, spread, np.inf)
+    result[seen] = y - slope[period] * at
+    return result, float(result[seen].std()) or 1.0
 
 
 def path_shapes(panel: Panel) -> np.ndarray:
@@ -94,18 +89,18 @@ def path_shapes(panel: Panel) -> np.ndarray:
     The three curves are orthonormal over the observed times, so the distance between two subjects'
     rows is that between their smoothed paths. What a subject's visits leave open is taken as 0.
     """
-    values, sd = deviations(panel)
-    seen, times = np.isfinite(values), clock(panel)
+    seen, times = np.isfinite(panel.y), clock(panel)
     attended = times[seen.any(axis=2)]
     s = (times - attended.mean()) / (attended.std() or 1.0)
     powers = np.stack([np.ones_like(s), s, s**2], axis=2)
     rows = powers[seen.any(axis=2)]
     root = np.linalg.cholesky(rows.T @ rows / len(rows) + 1e-9 * np.eye(3))
     basis = powers @ np.linalg.inv(root).T
-    shapes = np.empty((len(values), values.shape[2], 3))
-    for r in range(values.shape[2]):
+    shapes = np.empty((len(seen), seen.shape[2], 3))
+    for r in range(seen.shape[2]):
+        values, sd = deviations(panel, r)
         own = basis * seen[:, :, [r]]
         gram = own.swapaxes(1, 2) @ own + np.diag([0.05, 0.3, 0.5])
-        sums = own.swapaxes(1, 2) @ np.nan_to_num(values[:, :, [r]] / sd[r])
+        sums = own.swapaxes(1, 2) @ np.nan_to_num(values[:, :, None] / sd)
         shapes[:, r] = np.linalg.solve(gram, sums)[..., 0]
     return shapes

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from lsbvar.posterior.ranking import rank
+from lsbvar.posterior.ranking import FORECAST, rank, rank_forecasts
 from lsbvar.result import Fit
+
+FORECAST_FOLDS = 5
 
 
 def compare(
@@ -24,11 +26,21 @@ def compare(
     `kfold=K`, by refitting K times on `runner` and scoring the held-out subjects. `difference` is
     the gap to the best fit, and `difference_se` its standard error, paired by subject.
     `unreliable` counts the subjects for which the approximation is in doubt.
-    """
-    if kfold is None:
-        return rank(fits, criterion)
-    from lsbvar.workflow.kfold import heldout_scores
 
+    Those need fits with the same likelihood. `criterion="forecast"` is valid across structures: it
+    refits `kfold` times (5), and forecasts held-out subjects from the first half of their visits.
+    `crps` is then the score (lower is better), in each response's standard deviations at a visit
+    and averaged over the responses; `coverage80` and `coverage95` are of the bands.
+    """
+    if kfold is None and criterion != FORECAST:
+        return rank(fits, criterion)
+    from lsbvar.workflow.kfold import heldout_forecasts, heldout_scores
+
+    kfold = FORECAST_FOLDS if kfold is None else kfold
+    if criterion == FORECAST:
+        return rank_forecasts(
+            fits, lambda fit: heldout_forecasts(fit, kfold, runner=runner, address=address)
+        )
     table = rank(
         fits, criterion, lambda fit: heldout_scores(fit, kfold, runner=runner, address=address)
     )

@@ -1,10 +1,11 @@
-"""K-fold cross-validation by subject, for when WAIC and LOO are unreliable."""
+"""K-fold cross-validation by subject, of log densities or of forecasts."""
 
 from __future__ import annotations
 
 import dataclasses
 import json
 import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from lsbvar.errors import InputError, LsbvarWarning, NumericalError
 from lsbvar.execution import run_tasks
 from lsbvar.execution.signals import stop_on_signals
 from lsbvar.model.priors.stated import Prior
+from lsbvar.posterior.crps import forecast_sums
 from lsbvar.posterior.diagnostics.diagnosis import diagnose
 from lsbvar.posterior.heldout import log_score
 from lsbvar.validation import require_count
@@ -24,13 +26,30 @@ from lsbvar.workflow import fitting
 if TYPE_CHECKING:
     from lsbvar.result import Fit
 
+Scorer = Callable[["Fit", Panel], Any]
+
 _SAMPLER_OPTIONS = ("sweep", "chains", "warmup", "draws", "thin", "max_sweeps")
 
 
 def heldout_scores(
     fit: Fit, folds: int, *, runner: str = "local", address: str | None = None, seed: int = 0
 ) -> pd.Series:
-    """Each subject's log predictive density under a refit that left its fold out.
+    """Each subject's log predictive density under a refit that left its fold out."""
+    scores = _cross_validate(fit, log_score, folds, runner, address, seed)
+    return pd.Series(scores, index=fit.draws.subjects, name="log_score")
+
+
+def heldout_forecasts(
+    fit: Fit, folds: int, *, runner: str = "local", address: str | None = None, seed: int = 0
+) -> np.ndarray:
+    """Each subject's `forecast_sums` under a refit that left its fold out."""
+    return _cross_validate(fit, forecast_sums, folds, runner, address, seed)
+
+
+def _cross_validate(
+    fit: Fit, score: Scorer, folds: int, runner: str, address: str | None, seed: int
+) -> np.ndarray:
+    """What `score` gives each subject, from a refit without it.
 
     The refits run in parallel, with the run's own model, prior and sampler options. Whatever the
     prior takes from the data, it takes again from each training set. The folds depend on `seed`
@@ -41,8 +60,8 @@ def heldout_scores(
     folds = require_count("kfold", folds, least=2, most=count)
     fold = assign_folds(count, folds, seed)
     options = _refit_options(fit)
-    tasks = [(panel, fold == j, options) for j in range(folds)]
-    scores = np.empty(count)
+    tasks = [(panel, fold == j, options, score) for j in range(folds)]
+    scores = {}
     unconverged = 0
     with stop_on_signals():
         for j, result in run_tasks(_score_fold, tasks, runner, address):
@@ -51,7 +70,7 @@ def heldout_scores(
                 raise kind(f"The refit without fold {j + 1} of {folds} failed. {result}")
             if isinstance(result, BaseException):
                 raise result
-            scores[fold == j], converged = result
+            scores[j], converged = result
             unconverged += not converged
     if unconverged:
         warnings.warn(
@@ -59,9 +78,10 @@ def heldout_scores(
             "held-out scores may change with the seed. Refits use the run's own sampler options: "
             "fit it for longer to lengthen them.",
             LsbvarWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
-    return pd.Series(scores, index=pd.Index(panel.subjects, name=panel.id_name), name="log_score")
+    by_fold = np.concatenate([scores[j] for j in range(folds)])
+    return by_fold[np.argsort(np.argsort(fold, kind="stable"))]
 
 
 def assign_folds(subjects: int, folds: int, seed: int = 0) -> np.ndarray:
@@ -92,8 +112,8 @@ def _refit_options(fit: Fit) -> dict[str, Any]:
         ) from None
 
 
-def _score_fold(task: tuple[Panel, np.ndarray, dict[str, Any]]) -> tuple[np.ndarray, bool]:
-    panel, held, options = task
+def _score_fold(task: tuple[Panel, np.ndarray, dict[str, Any], Scorer]) -> tuple[np.ndarray, bool]:
+    panel, held, options, score = task
     training, heldout = split(panel, held)
     refit = fitting.fit(training, **options, runner="local", progress=False)
-    return log_score(refit, heldout).to_numpy(), diagnose(refit.draws, quick=True).converged
+    return np.asarray(score(refit, heldout)), diagnose(refit.draws, quick=True).converged

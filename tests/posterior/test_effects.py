@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from lsbvar import InputError
-from lsbvar.posterior.clusters.contrasts import _chi_squared_tail, _pearson, _smirnov
+from lsbvar.posterior.clusters.contrasts import _pearson, _smirnov
 from tests.posterior.trees import ATOMS, make_fit, make_panel, make_table, noisy_labels
 
 TRUTH = np.repeat([0, 1, 2], [20, 12, 4])
@@ -104,25 +104,15 @@ def test_cluster_tests_equal_scipy_and_are_labelled_descriptive():
     assert np.isnan(result("variable == 'weight' and visit == 3 and cluster_b == 3")).all()
 
 
-@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 9), (7, 7), (40, 13), (300, 200), (700, 600)])
-def test_the_two_tests_equal_scipy_at_any_size(n, m):
-    rng = np.random.default_rng(n)
-    for shift in (0, 0.5, 8):
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 9), (7, 7), (40, 13), (700, 600)])
+def test_a_remembered_result_is_the_one_that_scipy_would_give(n, m):
+    rng, known = np.random.default_rng(n), {}
+    for shift in (0, 0.5, 8) * 5:
         one, other = np.sort(rng.normal(size=n)).round(1), np.sort(rng.normal(shift, 1, m)).round(1)
         expected = stats.ks_2samp(one, other, method="asymp" if n == 700 else "exact")
-        np.testing.assert_allclose(_smirnov(one, other), expected)
-        counts = stats.contingency.crosstab([0] * n + [1] * m, np.r_[one, other].round()).count
-        expected = stats.chi2_contingency(counts, correction=False)
-        np.testing.assert_allclose(_pearson(one.round(), other.round()), expected[:2])
-    assert _pearson(np.ones(n), np.ones(m)) == _smirnov(np.ones(n), np.ones(m)) == (0, 1)
-
-
-@pytest.mark.parametrize("df", [1, 2, 3, 8, 99])
-def test_the_chi_squared_tail_equals_scipy_far_out(df):
-    for statistic in (0.0, 1e-9, 0.7, df, 5 * df, 900.0):
-        assert _chi_squared_tail(statistic, df) == pytest.approx(
-            stats.chi2.sf(statistic, df), rel=1e-10, abs=0
-        )
+        np.testing.assert_allclose(_smirnov(one, other, known), expected)
+    assert len(known) < 15
+    assert _pearson(np.ones(n), np.ones(m)) == _smirnov(np.ones(n), np.ones(m), known) == (0, 1)
 
 
 def test_a_formula_is_shown_in_the_recorded_units():

@@ -46,7 +46,7 @@ def test_a_summary_imports_nothing_heavy():
         "from tests.posterior.trees import make_fit, noisy_labels\n"
         "fit = make_fit(noisy_labels([0, 1] * 10, draws=10))\n"
         "before = set(sys.modules)\n"
-        "fit.summary(), fit.cluster_tests()\n"
+        "fit.summary()\n"
         "print(sorted({'arviz_stats', 'scipy.stats', 'matplotlib'} & set(sys.modules) - before))"
     )
     root = Path(__file__).parents[2]

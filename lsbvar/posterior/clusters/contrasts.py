@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-import math
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from lsbvar.jit import compiled
+from lsbvar.posterior.timeline import periods
 from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ COLUMNS = [
     *("statistic", "p_value", "n_a", "n_b"),
 ]
 
+Known = dict[tuple[int, int, int], tuple[float, float]]
+
 
 def cluster_tests(panel: Panel, assignment: np.ndarray, min_size: int) -> pd.DataFrame:
     """Compare each response at each visit, and each covariate, between every two clusters.
@@ -35,11 +38,11 @@ def cluster_tests(panel: Panel, assignment: np.ndarray, min_size: int) -> pd.Dat
     min_size = require_count("min_size", min_size)
     sizes = np.bincount(assignment)
     members = {int(j) + 1: assignment == j for j in np.flatnonzero(sizes >= min_size)}
-    rows = []
+    rows, smirnov = [], functools.partial(_smirnov, known={})
     for kind, variable, visit, values in _variables(panel):
         observed = ~np.isnan(values)
         samples = {j: np.sort(values[own & observed]) for j, own in members.items()}
-        name, test = ("chi-squared", _pearson) if kind == "categorical" else ("KS", _smirnov)
+        name, test = ("chi-squared", _pearson) if kind == "categorical" else ("KS", smirnov)
         for (a, one), (b, other) in itertools.combinations(samples.items(), 2):
             result = test(one, other) if len(one) and len(other) else (np.nan, np.nan)
             rows.append((a, b, kind, variable, visit, name, *result, len(one), len(other)))
@@ -55,8 +58,8 @@ def cluster_tests(panel: Panel, assignment: np.ndarray, min_size: int) -> pd.Dat
 
 def _variables(panel: Panel) -> Iterator[tuple[str, str, object, np.ndarray]]:
     for r, response in enumerate(panel.responses):
-        for t, time in enumerate(panel.times):
-            yield "response", response, time, panel.y[:, t, r]
+        for time, values in _by_time(panel, panel.y[..., r]):
+            yield "response", response, time, values
     for name, column in panel.covariates.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             yield "categorical", str(name), None, column.cat.codes.to_numpy(dtype=float)
@@ -64,50 +67,37 @@ def _variables(panel: Panel) -> Iterator[tuple[str, str, object, np.ndarray]]:
             yield "numeric", str(name), None, column.to_numpy(dtype=float)
 
 
-# Every report has these tables, and importing SciPy would be much of a small fit's time.
-def _smirnov(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-    """`scipy.stats.ks_2samp`, for sorted samples."""
-    n, m = len(one), len(other)
-    if n * m > EXACT_PAIRS:
-        from scipy.stats import ks_2samp
+def _by_time(panel: Panel, y: np.ndarray) -> Iterator[tuple[object, np.ndarray]]:
+    """With exact times no visit is shared, so a subject's mean in each period stands for one."""
+    if panel.exact_times is None:
+        yield from zip(panel.times, y.T, strict=True)
+        return
+    spans = periods(panel)
+    for period, centre in enumerate(spans.centres):
+        cells = np.isfinite(y) & (spans.index == period)
+        count = cells.sum(axis=1)
+        yield float(centre), np.where(cells, y, 0).sum(axis=1) / np.where(count, count, np.nan)
 
-        result = ks_2samp(one, other, method="asymp")
-        return float(result.statistic), float(result.pvalue)
+
+def _smirnov(one: np.ndarray, other: np.ndarray, known: Known) -> tuple[float, float]:
+    """For sorted samples. A long schedule has the same sizes and gap many times over."""
+    from scipy.stats import ks_2samp
+
+    n, m = len(one), len(other)
     pooled = np.concatenate([one, other])
     gaps = m * one.searchsorted(pooled, "right") - n * other.searchsorted(pooled, "right")
-    gap = int(np.abs(gaps).max())
-    return gap / (n * m), _chance_of_gap(n, m, gap, np.zeros(m + 1))
-
-
-@compiled
-def _chance_of_gap(n: int, m: int, gap: int, chance: np.ndarray) -> float:
-    """The share of lattice paths from (0, 0) to (n, m) on which |m i − n j| reaches `gap`."""
-    for i in range(n + 1):
-        for j in range(m + 1):
-            if abs(m * i - n * j) >= gap:
-                chance[j] = 1.0
-            elif i + j > 0:
-                # Of the paths to (i, j), a share i / (i + j) come from (i − 1, j).
-                chance[j] = (i * chance[j] + j * chance[j - 1]) / (i + j)
-    return chance[m]
+    if (key := (n, m, int(np.abs(gaps).max()))) not in known:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # that it fell back on the asymptote
+            result = ks_2samp(one, other, method="exact" if n * m <= EXACT_PAIRS else "asymp")
+        known[key] = float(result.statistic), float(result.pvalue)
+    return known[key]
 
 
 def _pearson(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-    """`scipy.stats.chi2_contingency`, with no continuity correction."""
+    from scipy.stats import chi2_contingency
+
     levels = np.union1d(one, other)  # a level that neither cluster has is no part of the table
-    if len(levels) == 1:
-        return 0.0, 1.0
-    counts = np.array([(sample[:, None] == levels).sum(axis=0) for sample in (one, other)])
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    statistic = float(((counts - expected) ** 2 / expected).sum())
-    return statistic, _chi_squared_tail(statistic, len(levels) - 1)
-
-
-def _chi_squared_tail(statistic: float, df: int) -> float:
-    """Q(df/2, y), by Q(a + 1, y) = Q(a, y) + yᵃ e⁻ʸ / a!, from Q(0, y) = 0 or Q(½, y) = erfc √y."""
-    if (y := statistic / 2) == 0:
-        return 1.0
-    terms = (
-        math.exp(a * math.log(y) - y - math.lgamma(a + 1)) for a in np.arange(df % 2, df, 2) / 2
-    )
-    return min(df % 2 * math.erfc(math.sqrt(y)) + sum(terms), 1.0)
+    counts = [(sample[:, None] == levels).sum(axis=0) for sample in (one, other)]
+    result = chi2_contingency(counts, correction=False)
+    return float(result.statistic), float(result.pvalue)

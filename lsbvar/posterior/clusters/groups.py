@@ -37,8 +37,8 @@ def fixed_groups(main: Clustering, count: int, loss: str) -> Clustering:
         assignment = _regroup(_paths(main), assignment, count)
     note = (
         f"With clusters={count} the groups are descriptive: the posterior finds {main.main}, and "
-        f"gives {count} probability {words.percent(chance)}. They sort the subjects by their paths, "
-        "and are no evidence of distinct kinds."
+        f"gives {count} probability {words.percent(chance)}. They sort the subjects by their "
+        "paths, and are no evidence of distinct kinds."
     )
     return Clustering(
         draws,
