@@ -5,16 +5,25 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 
+from lsbvar.terminal import printable
 
-class InputError(ValueError):
+
+class _Printable(Exception):
+    """Messages quote ids and column names, which must not drive the terminal that shows them."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+class InputError(_Printable, ValueError):
     """The data, an option or a stored run can't be used. The message says why, and what to do."""
 
 
-class NumericalError(ArithmeticError):
+class NumericalError(_Printable, ArithmeticError):
     """A chain reached a value that floating point can't carry on from."""
 
 
-class LsbvarWarning(UserWarning):
+class LsbvarWarning(_Printable, UserWarning):
     """Something that the user should know, though the work goes on."""
 
 

@@ -18,6 +18,7 @@ from lsbvar.posterior.checks.misfit import misfits
 from lsbvar.posterior.clusters.description import classification
 from lsbvar.posterior.clusters.distinctness import distinctness
 from lsbvar.posterior.clusters.partition import LARGE_SHARE
+from lsbvar.terminal import PrintableStream, printable
 
 if TYPE_CHECKING:
     from lsbvar.posterior.fitted import Fitted
@@ -34,7 +35,7 @@ def counted(number: int, noun: str) -> str:
 
 def summary_text(fit: Fitted) -> str:
     """What `lsbvar fit` and `lsbvar summary` print."""
-    return "\n\n".join("\n".join(lines) for lines in _sections(fit))
+    return printable("\n\n".join("\n".join(lines) for lines in _sections(fit)))
 
 
 def summary_html(fit: Fitted) -> str:
@@ -212,7 +213,8 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str] | IO[str]) -> No
     split = any(isinstance(word, str) and re.search(r"[;\t\r]", word) for word in found)
     quoting = csv.QUOTE_NONNUMERIC if split else csv.QUOTE_MINIMAL
     if not isinstance(path, str | os.PathLike):
-        safe.to_csv(path, index=False, lineterminator="\n", quoting=quoting)
+        stream = path.for_table() if isinstance(path, PrintableStream) else path
+        safe.to_csv(stream, index=False, lineterminator="\n", quoting=quoting)
         return
     # Opened here, since pandas would take a URL for a place to upload to.
     with Path(path).open("w", encoding="utf-8", newline="") as file:

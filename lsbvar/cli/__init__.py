@@ -23,6 +23,7 @@ from lsbvar import __version__
 from lsbvar.cli.commands import COMMANDS, command_help, main_help
 from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, INTERRUPTED, PIPE_CLOSED, explain, say
 from lsbvar.errors import InputError, LsbvarWarning, NumericalError, unknown
+from lsbvar.terminal import PrintableStream
 
 __all__ = ["main"]
 
@@ -49,6 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return PIPE_CLOSED
     except (InputError, OSError) as error:
         say(f"Error: {explain(error)}")
+        return BAD_INPUT
+    except MemoryError:
+        say("Error: There is too little memory for that. Ask for less, or use a larger machine.")
         return BAD_INPUT
     except NumericalError as error:
         say(f"Error: {error}")
@@ -88,7 +92,7 @@ def _dispatch(words: list[str]) -> int:
 
 @contextlib.contextmanager
 def _terminal_manners() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, print our warnings as sentences, and never fail on an accent."""
+    """Treat SIGTERM as Ctrl-C, print warnings as sentences, and let no accent or escape do harm."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -101,6 +105,7 @@ def _terminal_manners() -> Iterator[None]:
             show_others(message, category, *args, **kwargs)
 
     with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stdout(PrintableStream(sys.stdout)))  # type: ignore[type-var]
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = show
         if threading.current_thread() is threading.main_thread():

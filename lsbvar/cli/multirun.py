@@ -17,8 +17,9 @@ from lsbvar.cli.output import BAD_INPUT, DONE, FAILED, explain, interrupted, say
 from lsbvar.errors import InputError, NumericalError
 from lsbvar.execution import Interrupted, stop_on_signals
 from lsbvar.store import is_run
-from lsbvar.store.folder import locked, resume_command, vacate
-from lsbvar.workflow.multirun import Job, is_sweep, job_name, read_jobs, write_jobs
+from lsbvar.store.folder import locked, new_run_folder, resume_command
+from lsbvar.store.replacement import is_outdated, mark_outdated
+from lsbvar.workflow.multirun import Job, begun_at, is_sweep, job_name, read_jobs, write_jobs
 
 if TYPE_CHECKING:
     from lsbvar.data import Panel
@@ -47,7 +48,7 @@ def start(arguments: Arguments) -> int:
     runner = calls.runner_keywords(common)
     limit = _limit(common)
     folder = calls.free_folder(common)
-    if is_run(folder):
+    if is_run(new_run_folder(folder)):
         raise InputError(f"{folder} holds a single run. Give the multirun a folder of its own.")
 
     overwrite = common.get("overwrite", False)
@@ -67,8 +68,7 @@ def start(arguments: Arguments) -> int:
         with locked(folder):
             # All at once, or a resumed multirun would take an old run for one of its own.
             for run in old_runs:
-                with locked(run):
-                    vacate(run, overwrite, needed=0)
+                mark_outdated(run)
             return _run(folder, jobs, listed, tables, runner | pick(common, "report"), {}, limit)
 
 
@@ -81,7 +81,7 @@ def resume(folder: Path, settings: Settings) -> int:
     runner = calls.runner_keywords(settings, default=calls.runner_of(runs[0]) if runs else "ray")
     limit = _limit(settings)
     with calls.session(runner), locked(folder):
-        tables = _read_tables([job for job in jobs if not is_run(folder / job.name)])
+        tables = _read_tables([job for job in jobs if not begun_at(folder / job.name)])
         common = runner | pick(settings, "report")
         return _run(folder, jobs, jobs, tables, common, section(settings, "sampler"), limit)
 
@@ -154,9 +154,9 @@ def _run(
         if isinstance(table, Exception):
             raise table
         if table is None:
-            fitted = fitting.resume(run, progress="bars", **longer, **common)
+            fitted = fitting.resume(begun_at(run) or run, progress="bars", **longer, **common)
         else:
-            keywords = calls.fit_keywords(job.settings) | longer
+            keywords = calls.fit_keywords(job.settings) | longer | {"overwrite": is_outdated(run)}
             fitted = fitting.fit(table, out=run, progress="bars", **keywords, **common)
         outcome = _outcome(fitted.summary())
         say(f"{job.name}: {outcome}")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lsbvar.errors import InputError
+from lsbvar.terminal import printable
 
 DONE = 0
 FAILED = 1
@@ -18,7 +19,7 @@ PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ended
 
 def say(text: str) -> None:
     """Tell the user something that is not a result."""
-    sys.stderr.write(f"{text}\n")  # in one piece, since the jobs of a multirun share the stream
+    sys.stderr.write(f"{printable(text)}\n")  # in one piece: the jobs of a multirun share it
     sys.stderr.flush()
 
 

@@ -17,11 +17,10 @@ from lsbvar.cli.output import check_table_file, say
 from lsbvar.errors import InputError
 from lsbvar.posterior.diagnostics.diagnosis import diagnose
 from lsbvar.result import Fit
-from lsbvar.store import is_run
 from lsbvar.store.folder import REPORT, find_run
 from lsbvar.text import comparison_text, misfit_lines, outcome_text, summary_text, write_csv
 from lsbvar.workflow.fitting import load
-from lsbvar.workflow.multirun import is_sweep, read_jobs
+from lsbvar.workflow.multirun import has_run, is_sweep, read_jobs
 
 EXPORT = "export"
 _OUTCOME_NEEDS = {"data.path": "data.path=FILE", "outcome": "outcome=COLUMN"}
@@ -143,9 +142,9 @@ def _runs_in(path: Path) -> list[Path]:
         return [path]
     jobs = read_jobs(path)
     for job in jobs:
-        if not is_run(path / job.name):
+        if not has_run(path / job.name):
             say(f"Warning: {job.name} is left out, having no run: {job.error or 'not started.'}")
-    runs = [path / job.name for job in jobs if is_run(path / job.name)]
+    runs = [path / job.name for job in jobs if has_run(path / job.name)]
     if not runs:
         raise InputError(f"No job of the multirun {path} has a run.")
     return runs

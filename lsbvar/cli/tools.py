@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import shlex
 import sys
 from typing import Any
 
@@ -14,6 +13,7 @@ from lsbvar.cli.config import pick, section
 from lsbvar.cli.options import OPTIONS
 from lsbvar.cli.output import check_table_file, interrupted, say
 from lsbvar.cli.overrides import quoted_form
+from lsbvar.terminal import shell_word
 
 
 def explore(arguments: Arguments) -> None:
@@ -62,5 +62,5 @@ def study(arguments: Arguments) -> None:
         except KeyboardInterrupt:
             # With overwrite=true again, the study would start afresh.
             kept = [word for word in arguments.words if not re.match(r"\+*overwrite=", word)]
-            raise interrupted(shlex.join(["lsbvar", "study", *kept])) from None
+            raise interrupted(" ".join(map(shell_word, ["lsbvar", "study", *kept]))) from None
     print(f"The study is in {folder}")

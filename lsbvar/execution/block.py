@@ -58,9 +58,7 @@ def run_block(
     except (NumericalError, np.linalg.LinAlgError) as error:
         raise NumericalError(
             f"Chain {chain.number} failed between sweeps {start:,} and {stop:,}: "
-            f"{str(error).rstrip('.')}. The likely cause is a prior far from the data's scale, a "
-            "wild value among the responses, or a response that the others determine exactly. "
-            "The same seed would fail again: check the data, and try prior=auto."
+            f"{str(error).rstrip('.')}."
         ) from error
 
     draws = dict(draws)

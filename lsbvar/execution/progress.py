@@ -9,15 +9,19 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from lsbvar.cpus import usable_cpus
 from lsbvar.errors import InputError
 from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.shared import Shared
+from lsbvar.terminal import printable
 
 if TYPE_CHECKING:
     from lsbvar.posterior.diagnostics.diagnosis import Diagnosis
 
 LINE_SECONDS = 20.0  # between lines, where there is no terminal to redraw
 MOST_BARS = 8
+LONG_SECONDS = 600.0  # a run that can't end sooner than this says so
+TIMED_SECONDS = 10.0  # of sampling, before its pace is believed
 
 _display: Shared[Any] = Shared()
 
@@ -28,17 +32,24 @@ class Progress:
     def __init__(self, mode: bool | str | None, label: str = "") -> None:
         if mode not in (None, True, False, "bars"):
             raise InputError(f"progress must be True, False or 'bars', not {mode!r}.")
-        self._shown, self._brief, self._label = mode is None or bool(mode), mode == "bars", label
+        self._shown, self._brief, self._label = (
+            mode is None or bool(mode),
+            mode == "bars",
+            printable(label),
+        )
         self._bars: Any = None
         self._tasks: list[Any] = []
         self._diagnosis = ""
         self._first: tuple[float, int] | None = None  # the time, and the sweeps done by then
         self._origin = 0
+        self._shortcuts = ""  # until they have been told
+        self._timed_from_start = False
+        self._working_since: tuple[float, int] | None = None
         self._line_due = time.monotonic() + LINE_SECONDS
 
     def say(self, text: str) -> None:
         if self._shown:
-            sys.stderr.write(text + "\n")
+            sys.stderr.write(printable(text) + "\n")
             sys.stderr.flush()
 
     def remark(self, text: str) -> None:
@@ -63,6 +74,13 @@ class Progress:
                 for task in self._tasks:
                     bars.remove_task(task)
 
+    def watch_pace(self, shortcuts: str, ready: bool) -> None:
+        """If the run proves long, say so once, with `shortcuts`.
+
+        Workers that are `ready` have nothing to compile, so even their first sweep can be timed.
+        """
+        self._shortcuts, self._timed_from_start = shortcuts, ready
+
     def diagnosed(self, diagnosis: Diagnosis) -> None:
         figures = {
             "R-hat {:.3f}": diagnosis.max_rhat,
@@ -79,6 +97,8 @@ class Progress:
             status or self._diagnosis or ("warm-up" if slowest < schedule.warmup else "sampling")
         )
         left = self._time_left(reached, goal)
+        if self._shortcuts and not status:
+            self._foretell(reached, goal, schedule)
         if left:
             left += " to the next check" if schedule.adaptive and goal < schedule.end else " left"
         if self._bars is not None:
@@ -96,6 +116,28 @@ class Progress:
             parts = (self._label, f"sweeps {counts_text} of {goal}", phase, left)
             self.say("; ".join(part for part in parts if part))
 
+    def _foretell(self, reached: Sequence[int], goal: int, schedule: Schedule) -> None:
+        now, done = time.monotonic(), sum(reached)
+        self._working_since = self._working_since or (now, done)
+        assert self._first is not None
+        if done > self._first[1] and now - self._first[0] >= TIMED_SECONDS:
+            pace = (now - self._first[0]) / (done - self._first[1])
+        elif self._timed_from_start and now - self._working_since[0] >= 3 * TIMED_SECONDS:
+            # No faster than if the sweeps now running had just ended.
+            since, before = self._working_since
+            pace = (now - since) / (done - before + min(len(reached), usable_cpus()))
+        else:
+            return
+        least, most = (pace * sum(max(end - n, 0) for n in reached) for end in (goal, schedule.end))
+        if least < LONG_SECONDS:
+            return
+        length = f"about {_duration(least)}"
+        if most > least:
+            length = f"at least {_duration(least)}, and up to {_duration(most)} if it mixes slowly"
+        who = self._label if self._brief and self._label else "This fit"
+        self.say(f"{who} will take {length}. {self._shortcuts}")
+        self._shortcuts = ""
+
     def _time_left(self, reached: Sequence[int], goal: int) -> str:
         # The clock starts once every chain has moved, since start-up says nothing of the pace.
         now, done = time.monotonic(), sum(reached)
@@ -108,6 +150,12 @@ class Progress:
         pace = (now - self._first[0]) / (done - self._first[1])
         seconds = round(pace * sum(max(goal - count, 0) for count in reached))
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 2 * 3600:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds / 3600:.0f} hours" if seconds < 72 * 3600 else f"{seconds / 86400:,.0f} days"
 
 
 def _can_redraw() -> bool:

@@ -19,7 +19,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from lsbvar import __version__
+from lsbvar import __version__, paths
 from lsbvar.errors import InputError, LsbvarWarning
 from lsbvar.report.figures.sheet import settle
 from lsbvar.report.figures.style import Plot, house_style
@@ -149,7 +149,7 @@ class Page:
         scratch = path.with_name(f".{uuid.uuid4().hex}.html")
         try:
             scratch.write_text(html, encoding="utf-8", errors="replace")
-            scratch.replace(path)
+            paths.replace(scratch, path)
         except OSError as error:
             raise InputError(f"Can't write {path}: {error.strerror}.") from None
         finally:
@@ -165,7 +165,7 @@ class Page:
 
 def destination(path: str | os.PathLike[str]) -> Path:
     """Check where a page is to go, and make its folder, before any work is done."""
-    target = Path(path).expanduser()
+    target = paths.user_path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file, such as {target / 'report.html'}.")
     if target.suffix.lower() not in (".html", ".htm"):

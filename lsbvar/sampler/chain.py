@@ -67,7 +67,9 @@ def _restore(words: np.ndarray) -> Generator:
 
 def is_compiled() -> bool:
     """Whether the compiled sweep is in the cache."""
-    return any(_engine("gibbs").CACHE.glob("*run_sweeps*.nbc"))
+    from lsbvar import jit
+
+    return jit.holds(_engine("gibbs").CACHE, "run_sweeps")
 
 
 def compile_kernels() -> None:

@@ -13,6 +13,7 @@ from zarr.abc.buffer import Buffer
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore, MemoryStore
 
+from lsbvar import paths
 from lsbvar.store.folder import PARTIAL, sync_folder, write_atomically
 
 DISK_THREADS = 8  # the time goes in waiting for the disk
@@ -27,6 +28,10 @@ class DiskFiles(LocalStore):
 
     async def set(self, key: str, value: Buffer) -> None:
         await asyncio.to_thread(self.put, key, value.to_bytes())
+
+    def set_sync(self, key: str, value: Buffer) -> None:
+        """What Zarr's fused pipeline calls in place of `set`."""
+        self.put(key, value.to_bytes())
 
     def put(self, key: str, content: bytes) -> None:
         path = self.root / key
@@ -50,7 +55,7 @@ class DiskFiles(LocalStore):
 
     def remove(self, key: str) -> None:
         path = self.root / key
-        path.unlink(missing_ok=True)
+        paths.remove(path)
         with contextlib.suppress(OSError):  # the folder still holds something
             os.removedirs(path.parent)
 

@@ -7,20 +7,24 @@ import errno
 import json
 import os
 import re
-import shlex
 import shutil
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
 
-from lsbvar.errors import InputError
+from lsbvar import paths
+from lsbvar.errors import InputError, LsbvarWarning
+from lsbvar.memory import size_text
+from lsbvar.terminal import on_windows, shell_word
 
 STORE = "fit.zarr"
 CONFIG = "config.yaml"
 CLUSTERS = "clusters.csv"
 REPORT = "report.html"
 LOCK = ".lsbvar.lock"
+REPLACEMENT = "lsbvar-replacement"  # see replacement.py
 PARTIAL = ".partial"
 ROOT = "zarr.json"
 CHECKPOINT = re.compile(r"lsbvar-checkpoint-\d+\.npz(\.partial)?")
@@ -28,18 +32,46 @@ CHECKPOINT = re.compile(r"lsbvar-checkpoint-\d+\.npz(\.partial)?")
 
 def is_run(path: str | os.PathLike[str]) -> bool:
     """Whether the folder holds a run of lsbvar, finished or not, sound or damaged."""
-    folder = Path(path)
+    folder = current(Path(path))
     try:
         return "lsbvar_format" in json.loads((folder / STORE / ROOT).read_bytes())["attributes"]
     except (OSError, ValueError, KeyError, TypeError):
         return os.path.isdir(folder / STORE) and bool(checkpoints(folder))
 
 
+def current(folder: Path) -> Path:
+    """Where the folder's run lies: in itself, unless a replacement was stopped as it moved up."""
+    moving = not os.path.lexists(folder / STORE) and replaced_by(folder / REPLACEMENT)
+    return folder / REPLACEMENT if moving else folder
+
+
+def replaced_by(folder: Path) -> Path | None:
+    """The folder whose run this one is to replace, if it is a replacement."""
+    waiting = folder.name == REPLACEMENT and os.path.isdir(folder / STORE)
+    return folder.parent if waiting and not folder.is_symlink() else None
+
+
+def new_run_folder(out: object) -> Path:
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out must be the path of a folder, not {out!r}.")
+    if os.fspath(out).startswith("\\\\") and not on_windows():
+        warnings.warn(
+            f"{out} is a network path only on Windows. Here it names a folder on this machine, in "
+            f"{Path.cwd()}. To write to the share, mount it and give that path.",
+            LsbvarWarning,
+            stacklevel=3,
+        )
+    return paths.user_path(out).absolute()
+
+
 def find_run(path: str | os.PathLike[str]) -> Path:
     """The run folder that `path` names: itself, or the one whose store it is."""
-    folder = Path(path).expanduser().absolute()
-    if folder.name == STORE and not (folder / STORE).exists():
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the run folder's path: this is of type {type(path).__name__}.")
+    folder = paths.user_path(path).absolute()
+    if folder.name in (STORE, REPLACEMENT) and not (folder / STORE).exists():
         folder = folder.parent
+    folder = current(folder)
     if not folder.is_dir():
         raise InputError(f"There is no run at {path}: it is not a folder.")
     if not (folder / STORE).is_dir():
@@ -57,7 +89,7 @@ def resume_command(folder: Path) -> str:
     with contextlib.suppress(ValueError, OSError):
         folder = folder.relative_to(Path.cwd())
     text = str(folder)
-    return "lsbvar resume " + shlex.quote(f"./{text}" if text.startswith("-") else text)
+    return "lsbvar resume " + shell_word(f"./{text}" if text.startswith("-") else text)
 
 
 def check_vacant(folder: Path, overwrite: bool) -> None:
@@ -82,26 +114,7 @@ def check_vacant(folder: Path, overwrite: bool) -> None:
 def remove_results(folder: Path) -> None:
     """Remove the files made from the draws, which are stale once the draws change."""
     for name in (CLUSTERS, REPORT):
-        (folder / name).unlink(missing_ok=True)
-
-
-def vacate(folder: Path, overwrite: bool, needed: int) -> None:
-    """Make room for a new run of `needed` bytes, removing an old run's own files and no others.
-
-    The store goes after the files beside it, so the folder can be fitted into again at every step.
-    """
-    check_vacant(folder, overwrite)
-    freed = sum(path.stat().st_size for path in (folder / STORE).rglob("*") if path.is_file())
-    check_space(folder, needed, freed)
-    remove_results(folder)
-    (folder / CONFIG).unlink(missing_ok=True)
-    discarded = folder / (STORE + PARTIAL)
-    _remove_tree(discarded)
-    if os.path.lexists(folder / STORE):
-        (folder / STORE).rename(discarded)
-        _remove_tree(discarded)
-    for path in checkpoints(folder):
-        path.unlink()
+        paths.remove(folder / name)
 
 
 @contextlib.contextmanager
@@ -132,6 +145,8 @@ def writing(folder: Path | None) -> Iterator[None]:
             raise
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         cause = "the disk is full" if full else (error.strerror or str(error)).lower()
+        if getattr(error, "winerror", None) == 32:
+            cause = f"another program has {error.filename2 or error.filename} open"
         if is_run(folder):
             remedy = "Free some space" if full else "Mend that"
             advice = (
@@ -152,23 +167,17 @@ def check_space(folder: Path, needed: int, freed: int = 0) -> None:
         )
 
 
-def size_text(size: float) -> str:
-    if size >= 1e9:
-        return f"{size / 1e9:,.1f} GB"
-    return f"{size / 1e6:.0f} MB" if size >= 1e7 else f"{max(size / 1e6, 0.1):.1f} MB"
-
-
 def write_atomically(path: Path, content: bytes | memoryview) -> None:
     """Readers see the old file or the new one, whenever the writer dies."""
     partial = path.with_name(path.name + PARTIAL)
     try:
         # A fresh file: a link left under this name in a folder from elsewhere is not followed.
-        partial.unlink(missing_ok=True)
+        paths.remove(partial)
         with partial.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, path)
+        paths.replace(partial, path)
     except BaseException:
         with contextlib.suppress(OSError):
             partial.unlink()
@@ -185,8 +194,8 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _remove_tree(path: Path) -> None:
+def remove_tree(path: Path) -> None:
     if path.is_symlink():
         path.unlink()
     elif path.exists():
-        shutil.rmtree(path)
+        paths.patiently(shutil.rmtree, path)

@@ -52,7 +52,13 @@ class _Unchanged(LocalStore):
         self._opened = self._edition()
 
     async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
-        content = await super().get(key, *args, **kwargs)
+        return self._checked(key, await super().get(key, *args, **kwargs))
+
+    def get_sync(self, key: str, **kwargs: Any) -> Any:
+        """What Zarr's fused pipeline calls in place of `get`."""
+        return self._checked(key, super().get_sync(key, **kwargs))  # type: ignore[misc]
+
+    def _checked(self, key: str, content: Any) -> Any:
         if self._edition() != self._opened or (content is None and not key.endswith(ROOT)):
             raise InputError(
                 f"The run in {self.root.parent} has been thinned, replaced or moved since it was "

@@ -17,9 +17,10 @@ import numpy as np
 import zarr
 from zarr.storage import StorePath
 
-from lsbvar.store import checkpoint, layout
+from lsbvar import paths
+from lsbvar.store import checkpoint, layout, replacement
 from lsbvar.store.files import DiskFiles, Files, MemoryFiles
-from lsbvar.store.folder import PARTIAL, ROOT, STORE, checkpoints, sync_folder
+from lsbvar.store.folder import PARTIAL, ROOT, STORE, checkpoints, replaced_by, sync_folder
 from lsbvar.store.layout import Node
 
 
@@ -45,7 +46,7 @@ class Writer:
         draft = DiskFiles(folder / (STORE + PARTIAL))
         draft.put_all({key: content.to_bytes() for key, content in empty.contents.items()})
         draft.settle()
-        draft.root.rename(folder / STORE)
+        paths.replace(draft.root, folder / STORE)
         sync_folder(folder)
         return cls(DiskFiles(folder / STORE), root, folder)
 
@@ -123,6 +124,13 @@ class Writer:
         self.files.put(ROOT, _encode(layout.root_node(self.attrs, self.nodes)))
         self.files.settle()
         self._tidy()
+        self.take_over()
+
+    def take_over(self) -> None:
+        """If this run is to replace another, do that as soon as it has committed draws."""
+        if self.draws and self.folder is not None and (outer := replaced_by(self.folder)):
+            replacement.take_over(outer)
+            self.files, self.folder = DiskFiles(outer / STORE), outer
 
     def _tidy(self) -> None:
         # For readers that ignore consolidated metadata: they lag a commit, and never lead it.
@@ -134,7 +142,7 @@ class Writer:
         if self.folder is not None:
             for file in checkpoints(self.folder):
                 if file != checkpoint.path_of(self.folder, self.attrs["sweeps"]):
-                    file.unlink()
+                    paths.remove(file)
 
     def _resize(self, draws: int) -> None:
         for path in self._variables:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from lsbvar import sampler
+from lsbvar import paths, sampler
 from lsbvar.errors import InputError, NumericalError, unknown
 from lsbvar.execution import run_tasks
 from lsbvar.execution.progress import Progress
@@ -72,7 +72,7 @@ def run_study(
     replicates = require_count("replicates", replicates, most=MAX_REPLICATES)
     overwrite = flag("overwrite", overwrite)
     check_runner(runner, address)
-    folder = None if out is None else Path(out).expanduser()
+    folder = None if out is None else paths.user_path(out)
     display = Progress(progress is not False)
 
     with stop_on_signals(), folders.locked(folder) if folder else contextlib.nullcontext():

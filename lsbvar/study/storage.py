@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from lsbvar import paths
 from lsbvar.errors import InputError
 from lsbvar.model.priors.resolve import MODELS
 from lsbvar.study.design import ORACLE, SCENARIOS, Settings
@@ -40,7 +41,7 @@ _VARIABLES = {
 
 def load_study(out: str | os.PathLike[str]) -> xr.Dataset:
     """All that the study in the folder `out` has stored. Cells not yet run hold NaN."""
-    folder = Path(out).expanduser()
+    folder = paths.user_path(out)
     store = find_store(folder.parent if folder.name == STORE else folder)
     if store is None:
         raise InputError(f"There is no study in {out}: it has no {STORE}.")
@@ -69,8 +70,8 @@ def save(study: xr.Dataset, folder: Path) -> None:
     study.to_zarr(partial, mode="w-", consolidated=False, encoding=encoding)
     if store.exists():
         shutil.rmtree(previous, ignore_errors=True)
-        store.rename(previous)
-    partial.rename(store)
+        paths.replace(store, previous)
+    paths.replace(partial, store)
     shutil.rmtree(previous, ignore_errors=True)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import time
-from pathlib import Path
 
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError
@@ -21,7 +20,7 @@ from lsbvar.model.priors.stated import Prior
 from lsbvar.result import Fit
 from lsbvar.sampler.problem import SWEEPS, build_problem
 from lsbvar.store import folder as folders
-from lsbvar.store import layout
+from lsbvar.store import layout, replacement
 from lsbvar.store.reader import open_run
 from lsbvar.store.writer import Writer
 from lsbvar.validation import require_count
@@ -63,7 +62,8 @@ def fit(
         runner: "local" for threads, or "ray". They give the same draws.
         address: of a Ray cluster. Left out, Ray is the caller's own, or else a private one.
         out: the run's folder. Left out, the run stays in memory and can't be resumed.
-        overwrite: replace the run that `out` holds. Other files there are left alone.
+        overwrite: replace the run that `out` holds, once the new one has stored its first draws.
+            Other files there are left alone.
         progress: it goes to standard error. False prints nothing, and "bars" leaves out the
             description of the data, for a fit that is one of many.
         report: write report.html into `out`.
@@ -86,7 +86,7 @@ def fit(
     schedule = Schedule.plan(chains, **length)
     prior = settings.as_prior(prior)
     check_runner(runner, address)
-    folder = None if out is None else Path(out).expanduser().absolute()
+    folder = None if out is None else folders.new_run_folder(out)
     if folder is not None:
         folders.check_vacant(folder, settings.flag("overwrite", overwrite))
     display = Progress(progress, folder.name if folder else "")
@@ -118,13 +118,13 @@ def fit(
                 }
                 with interruptible(False), folders.writing(folder):
                     if folder is not None:
-                        held.enter_context(folders.locked(folder))
+                        held.enter_context(replacement.owning(folder))
                         needed = layout.expected_bytes(nodes, schedule.draw_range()[0])
-                        folders.vacate(folder, overwrite, needed)
+                        folder = replacement.begin(folder, overwrite, needed)
                     writer = Writer.create(empty, attrs, folder)
                     lifecycle.record_config(writer, runner, address)
                 unstarted = [Chain(j) for j in range(chains)]
-                lifecycle.sample(problem, writer, unstarted, pool, display, began, report)
+                lifecycle.sample(panel, problem, writer, unstarted, pool, display, began, report)
             return lifecycle.finish(writer, report, display)
         except KeyboardInterrupt:
             raise lifecycle.interruption(writer) from None
@@ -137,7 +137,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 
 def resume(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Fit,
     *,
     draws: int | None = None,
     max_sweeps: int | None = None,
@@ -149,6 +149,7 @@ def resume(
     """Carry a stored run on, to exactly the draws that it would have had unbroken.
 
     Args:
+        path: the run's folder, or a `Fit` that has one.
         draws: extend the run to this many draws a chain in all, at its present thinning.
         max_sweeps: a new limit, for a run that stops when it converges.
 
@@ -158,23 +159,31 @@ def resume(
     draws = settings.optional_length("draws", draws)
     max_sweeps = settings.optional_length("max_sweeps", max_sweeps)
     check_runner(runner, address)
-    folder = folders.find_run(path)
-    display = Progress(progress, folder.name)
+    if isinstance(path, Fit):
+        if path.path is None:
+            raise InputError("This fit is in memory only. Only a fit with out=FOLDER can resume.")
+        path = path.path
+    found = folders.find_run(path)
+    display = Progress(progress, (folders.replaced_by(found) or found).name)
 
-    with stop_on_signals(), folders.locked(folder):
+    with stop_on_signals(), replacement.owning(found) as folder:
         tree, root = open_run(folder)
         changes = new_end(root["attributes"], draws, max_sweeps)
         with folders.writing(folder):
             writer = Writer.reopen(folder, root)
+            replacement.clear_remains(folder)
+        lifecycle.warn_of_replacement(folder)
         try:
             if writer.attrs["complete"] and not changes:
                 display.say("This run is finished. To extend it, give a larger number of draws.")
                 if not (folder / folders.CONFIG).exists():
                     lifecycle.record_config(writer, runner, address)
+                with folders.writing(folder):
+                    writer.take_over()
                 return lifecycle.finish(writer, report, display)
             count = writer.attrs["chains"]
             with interruptible(True), one_blas_thread(), workers(runner, address, count) as pool:
-                problem, chains = restore(folder, tree)
+                panel, problem, chains = restore(folder, tree)
                 schedule = stored_schedule(writer.attrs | changes)
                 display.say(f"Resuming after {writer.attrs['sweeps']:,} sweeps.")
                 lifecycle.announce(display, schedule, count, pool, writer.nodes, folder)
@@ -184,7 +193,7 @@ def resume(
                     folders.remove_results(folder)
                     writer.commit(**changes)
                     lifecycle.record_config(writer, runner, address)
-                lifecycle.sample(problem, writer, chains, pool, display, began, report)
+                lifecycle.sample(panel, problem, writer, chains, pool, display, began, report)
             return lifecycle.finish(writer, report, display)
         except KeyboardInterrupt:
             raise lifecycle.interruption(writer) from None

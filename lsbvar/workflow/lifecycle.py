@@ -9,28 +9,34 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from lsbvar.errors import LsbvarWarning
+from lsbvar import paths
+from lsbvar.data.panel import Panel
+from lsbvar.errors import LsbvarWarning, NumericalError
 from lsbvar.execution.block import Chain
 from lsbvar.execution.driver import Driver
 from lsbvar.execution.pool import Pool
 from lsbvar.execution.progress import Progress
 from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.signals import Interrupted, interruptible
+from lsbvar.memory import size_text
 from lsbvar.result import Fit
 from lsbvar.sampler.problem import Problem
-from lsbvar.store import layout
+from lsbvar.store import layout, replacement
 from lsbvar.store.config import write_config
 from lsbvar.store.folder import (
     CLUSTERS,
     PARTIAL,
+    REPLACEMENT,
     REPORT,
     STORE,
+    replaced_by,
     resume_command,
-    size_text,
     writing,
 )
 from lsbvar.store.reader import open_tree
 from lsbvar.store.writer import Writer
+from lsbvar.workflow.causes import likely_cause
+from lsbvar.workflow.cost import shortcuts
 
 EAGER_BYTES = 256 * 2**20  # a larger run with no folder stays compressed until it is read
 
@@ -61,7 +67,18 @@ def record_config(writer: Writer, runner: str, address: str | None) -> None:
             write_config(writer.folder, {**config, "runner": {"name": runner, "address": address}})
 
 
+def warn_of_replacement(folder: Path) -> None:
+    if replacement.is_begun(folder):
+        warnings.warn(
+            f"{folder} still holds its old run, since the fit that was to replace it stopped in "
+            f"its warm-up. To carry on the new one: {resume_command(folder / REPLACEMENT)}",
+            LsbvarWarning,
+            stacklevel=3,
+        )
+
+
 def sample(
+    panel: Panel,
     problem: Problem,
     writer: Writer,
     chains: Sequence[Chain],
@@ -76,8 +93,17 @@ def sample(
         progress.say("Compiling the sampler. This happens once, and takes about a minute.")
         sampler.compile_kernels()
     chores = [_import_report] if report and writer.folder else []
-    with progress.bars(len(chains)):
-        converged = Driver(problem, writer, chains, progress, began).run(pool, chores)
+    progress.watch_pace(shortcuts(panel, writer.attrs), pool.compiles_here)
+    try:
+        with progress.bars(len(chains)):
+            converged = Driver(problem, writer, chains, progress, began).run(pool, chores)
+    except NumericalError as error:
+        message = f"{error} {likely_cause(panel, writer.attrs['prior'])}"
+        if writer.folder is not None and (outer := replaced_by(writer.folder)):
+            with writing(outer):
+                replacement.abandon(outer)
+            message += f" The old run in {outer} is kept."
+        raise NumericalError(message) from error
     if converged is False:
         sweeps = writer.attrs["sweeps"]
         more = f"{resume_command(writer.folder)} sampler." if writer.folder else ""
@@ -114,7 +140,7 @@ def finish(writer: Writer, report: bool, progress: Progress) -> Fit:
             table = fit.cluster_table()
             with writing(folder):
                 write_csv(table, folder / (CLUSTERS + PARTIAL))
-                (folder / (CLUSTERS + PARTIAL)).replace(folder / CLUSTERS)
+                paths.replace(folder / (CLUSTERS + PARTIAL), folder / CLUSTERS)
         if report and not (folder / REPORT).exists():
             progress.remark("Writing the report.")
             try:
@@ -143,6 +169,8 @@ def interruption(writer: Writer | None) -> Interrupted:
     if writer.folder is None:
         error = Interrupted(f"{reached} in this exception's `fit`. Only a run with `out` resumes.")
     else:
+        if outer := replaced_by(writer.folder):
+            reached += f". The old run stays in {outer} until this one has draws"
         error = Interrupted(f"{reached}. Carry on with:\n    {resume_command(writer.folder)}")
     error.fit = fit
     return error

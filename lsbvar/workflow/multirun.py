@@ -13,6 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lsbvar.errors import InputError, LsbvarWarning
+from lsbvar.paths import user_path
+from lsbvar.store.folder import REPLACEMENT, is_run, write_atomically
+from lsbvar.store.replacement import is_begun, is_outdated
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,6 +46,18 @@ def is_sweep(folder: Path) -> bool:
     return (folder / JOBS_FILE).is_file()
 
 
+def has_run(run: Path) -> bool:
+    """Whether a job's folder holds the job's run, and not an older one that it is to replace."""
+    return is_run(run) and not is_outdated(run)
+
+
+def begun_at(run: Path) -> Path | None:
+    """Where a job can be resumed from, if it was begun."""
+    if has_run(run):
+        return run
+    return run / REPLACEMENT if is_begun(run) else None
+
+
 def job_name(choice: dict[str, Any], taken: Collection[str] = ()) -> str:
     """A folder name such as `model=dp,seed=2` that is valid on any file system.
 
@@ -70,10 +85,8 @@ def _label(value: Any) -> str:
 
 def write_jobs(folder: Path, jobs: list[Job]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    draft = folder / f"{JOBS_FILE}.draft"
     content = {"lsbvar_sweep": FORMAT, "jobs": [asdict(job) for job in jobs]}
-    draft.write_text(json.dumps(content, indent=1), encoding="utf-8")
-    draft.replace(folder / JOBS_FILE)
+    write_atomically(folder / JOBS_FILE, json.dumps(content, indent=1).encode())
 
 
 def read_jobs(folder: Path) -> list[Job]:
@@ -106,7 +119,7 @@ def load_sweep(folder: str | PathLike[str]) -> xr.Dataset:
     import numpy as np
     import xarray as xr
 
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     jobs = read_jobs(folder)
     keys = list(jobs[0].choice)
     labels = {key: _coordinates([job.choice[key] for job in jobs]) for key in keys}
@@ -147,7 +160,7 @@ def _summary(folder: Path, job: Job) -> dict[str, Any]:
     from lsbvar.workflow.fitting import load
 
     run = folder / job.name
-    if not run.exists():
+    if not run.exists() or is_outdated(run):
         return {"error": job.error or "not started"}
     try:
         summary = dict(load(run).summary())

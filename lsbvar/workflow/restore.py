@@ -54,7 +54,7 @@ def new_end(attrs: dict[str, Any], draws: int | None, max_sweeps: int | None) ->
     return {**schedule_attrs(new), "config": json.dumps(config), "complete": False}
 
 
-def restore(folder: Path, tree: xr.DataTree) -> tuple[Problem, list[Chain]]:
+def restore(folder: Path, tree: xr.DataTree) -> tuple[Panel, Problem, list[Chain]]:
     attrs = tree.attrs
     now = settings.versions()
     changed = [
@@ -78,14 +78,14 @@ def restore(folder: Path, tree: xr.DataTree) -> tuple[Problem, list[Chain]]:
         raise checkpoint.unusable(folder, "some of its subjects have visits outside the schedule")
     problem = build_problem(panel, attrs["model"], attrs["components"], prior, attrs["sweep"])
     if not attrs["sweeps"]:
-        return problem, [Chain(j) for j in range(attrs["chains"])]
+        return panel, problem, [Chain(j) for j in range(attrs["chains"])]
     arrays = checkpoint.load(folder, attrs["sweeps"], attrs.get("checkpoint_crc32", -1))
     chains = unpack(arrays, attrs["chains"])
     if not _fit_together(problem, chains, attrs["sweeps"]):
         raise checkpoint.unusable(
             folder, "its checkpoint is not one that this version's sampler would write for its data"
         )
-    return problem, chains
+    return panel, problem, chains
 
 
 def _fit_together(problem: Problem, chains: list[Chain], sweeps: int) -> bool:

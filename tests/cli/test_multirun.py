@@ -117,3 +117,22 @@ def test_a_damaged_list_of_jobs_is_refused(tmp_path):
     (tmp_path / JOBS_FILE).write_text('{"lsbvar_sweep": 2}')
     with pytest.raises(lsbvar.InputError, match="newer"):
         lsbvar.load_sweep(tmp_path)
+
+
+def test_a_multirun_keeps_each_old_run_until_its_own_has_draws(cli, small, monkeypatch):
+    words = ["fit", "-m", *small, "model=dp,parametric", "out=m"]
+    assert cli(*words).status == 0
+
+    def fail(*args, **kwargs):
+        raise lsbvar.NumericalError("overflow")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("lsbvar.sampler.advance", fail)
+        assert cli(*words, "seed=9", "overwrite=true").status == 1
+    assert lsbvar.load("m/model=dp").tree.attrs["seed"] == 1
+    with pytest.warns(lsbvar.LsbvarWarning, match="no results"):
+        assert lsbvar.load_sweep("m")["waic_elpd"].isnull().all()
+    assert cli("resume", "m", "report=false").status == 0
+    assert [
+        lsbvar.load(run).tree.attrs["seed"] for run in lsbvar.load_sweep("m")["run"].values
+    ] == [9, 9]

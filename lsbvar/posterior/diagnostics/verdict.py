@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from lsbvar.posterior.diagnostics.diagnosis import MAX_DISAGREEMENT, MAX_RHAT, MIN_ESS, Diagnosis
 from lsbvar.posterior.diagnostics.mixing import MIN_DRAWS
+from lsbvar.terminal import shell_word
 
 if TYPE_CHECKING:
     from lsbvar.posterior.fitted import Fitted
@@ -137,7 +137,7 @@ def _apart(diagnosis: Diagnosis) -> str:
 
 
 def _resume(fit: Fitted) -> str:
-    return f"lsbvar resume {shlex.quote(str(fit.path))}"
+    return f"lsbvar resume {shell_word(str(fit.path))}"
 
 
 def _longer(fit: Fitted) -> str:
