@@ -156,7 +156,8 @@ def _run(
         if table is None:
             fitted = fitting.resume(begun_at(run) or run, progress="bars", **longer, **common)
         else:
-            keywords = calls.fit_keywords(job.settings) | longer | {"overwrite": is_outdated(run)}
+            keywords = calls.fit_keywords(job.settings) | longer
+            keywords["overwrite"] = is_outdated(run)
             fitted = fitting.fit(table, out=run, progress="bars", **keywords, **common)
         outcome = _outcome(fitted.summary())
         say(f"{job.name}: {outcome}")

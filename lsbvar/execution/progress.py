@@ -32,11 +32,8 @@ class Progress:
     def __init__(self, mode: bool | str | None, label: str = "") -> None:
         if mode not in (None, True, False, "bars"):
             raise InputError(f"progress must be True, False or 'bars', not {mode!r}.")
-        self._shown, self._brief, self._label = (
-            mode is None or bool(mode),
-            mode == "bars",
-            printable(label),
-        )
+        self._shown, self._brief = mode is None or bool(mode), mode == "bars"
+        self._label = printable(label)
         self._bars: Any = None
         self._tasks: list[Any] = []
         self._diagnosis = ""

@@ -54,6 +54,8 @@ def replaced_by(folder: Path) -> Path | None:
 def new_run_folder(out: object) -> Path:
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out must be the path of a folder, not {out!r}.")
+    if Path(out).name == REPLACEMENT:
+        raise InputError(f"The name {REPLACEMENT} is reserved for overwriting. Choose another out.")
     if os.fspath(out).startswith("\\\\") and not on_windows():
         warnings.warn(
             f"{out} is a network path only on Windows. Here it names a folder on this machine, in "

@@ -12,7 +12,8 @@ WILD_SPREADS = 1e3
 
 def likely_cause(panel: Panel, prior: str) -> str:
     """`prior` is the run's attribute: auto, paper or custom."""
-    causes = [cause for cause in (_wild_value(panel) or _twin_responses(panel),) if cause]
+    in_data = _wild_value(panel) or _twin_responses(panel)
+    causes = [in_data] if in_data else []
     if prior != "auto":
         causes.append("a prior far from the data's scale: try prior=auto")
     if not causes:
@@ -44,9 +45,5 @@ def _twin_responses(panel: Panel) -> str:
     variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(rows, rowvar=False)))
     if variances[0] > LEAST_UNEXPLAINED:
         return ""
-    names = [
-        repr(name)
-        for name, w in zip(panel.responses, directions[:, 0], strict=True)
-        if abs(w) > 0.01
-    ]
+    names = [repr(panel.responses[a]) for a in np.flatnonzero(abs(directions[:, 0]) > 0.01)]
     return f"that {' and '.join(names)} determine each other almost exactly: leave one of them out"

@@ -70,8 +70,8 @@ def record_config(writer: Writer, runner: str, address: str | None) -> None:
 def warn_of_replacement(folder: Path) -> None:
     if replacement.is_begun(folder):
         warnings.warn(
-            f"{folder} still holds its old run, since the fit that was to replace it stopped in "
-            f"its warm-up. To carry on the new one: {resume_command(folder / REPLACEMENT)}",
+            f"{folder} still holds its old run, since the fit that was to replace it was "
+            f"stopped early. To carry on the new one: {resume_command(folder / REPLACEMENT)}",
             LsbvarWarning,
             stacklevel=3,
         )

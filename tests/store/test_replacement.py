@@ -131,5 +131,5 @@ def test_a_new_fit_that_fails_names_its_columns_and_costs_nothing(run, monkeypat
 def test_a_run_in_memory_says_why_it_cannot_resume():
     with pytest.raises(lsbvar.InputError, match="in memory only"):
         lsbvar.resume(lsbvar.fit(panel(), **FIXED))
-    with pytest.raises(lsbvar.InputError, match="folder.s path"):
+    with pytest.raises(lsbvar.InputError, match="folder's path"):
         lsbvar.load(5)
