@@ -11,6 +11,7 @@ from numpy.random import SFC64, Generator, SeedSequence
 from lsbvar.errors import NumericalError
 from lsbvar.model.priors.hyperparameters import Hyperparameters
 from lsbvar.model.series import Series
+from lsbvar.sampler import scouts
 from lsbvar.sampler.draws import Arrays, Stretch, as_block
 from lsbvar.sampler.problem import Problem
 from lsbvar.sampler.starts import starting_point
@@ -37,6 +38,30 @@ def advance(
     Sweep s, counted from 1, tunes the moves if s ≤ warmup. A later one is kept if `thin` divides
     s − warmup. `state` is left as it was, and how a run is cut into calls changes no bit of it.
     """
+    until = scouts.REVIEW - int(state["sweep"])
+    if 0 < until <= sweeps and scouts.are_wanted(problem, warmup):
+        state = _review(problem, _sweep(problem, state, until, warmup, thin)[0], warmup)
+        sweeps -= until
+    return _sweep(problem, state, sweeps, warmup, thin)
+
+
+def _review(problem: Problem, state: Arrays, warmup: int) -> Arrays:
+    """The state itself, or a scout's that has found clusters which this chain has missed."""
+
+    def look(candidate: Arrays) -> Arrays:
+        return _sweep(problem, candidate, scouts.JUDGED, scouts.REVIEW, 1)[1]
+
+    seed, seen = int(state["generator"][0]), look(state)
+    for number in scouts.STARTS:
+        scout = _sweep(problem, start(problem, seed, number), scouts.REVIEW, warmup, 1)[0]
+        if scouts.has_found_more(problem, found := look(scout), seen):
+            state, seen = scout, found
+    return state
+
+
+def _sweep(
+    problem: Problem, state: Arrays, sweeps: int, warmup: int, thin: int
+) -> tuple[Arrays, Arrays]:
     rng, done = _restore(state["generator"]), int(state["sweep"])
     stretch = Stretch(done, sweeps, min(_HELD_SWEEPS, warmup // 10), warmup, thin)
     try:

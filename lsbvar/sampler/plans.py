@@ -17,7 +17,7 @@ def plan_for(sweep: str, data: Data, prior: WorkingPrior) -> Plan:
     if sweep == "gibbs":
         return Plan()
     coefficients = data.k * (leading_components(data) * data.d + data.p + data.q)
-    wide = _width(data, prior) > _WIDE
+    wide = width(data, prior) > _WIDE
     trajectories = 0.3 if wide else 1.0
     refits = 2 if data.subjects <= _FEW_SUBJECTS else 1
     return Plan(
@@ -33,7 +33,7 @@ def plan_for(sweep: str, data: Data, prior: WorkingPrior) -> Plan:
     )
 
 
-def _width(data: Data, prior: WorkingPrior) -> float:
+def width(data: Data, prior: WorkingPrior) -> float:
     """The prior variance of an atom, over the variance with which one subject's data fix it.
 
     Under a wide prior, new clusters are rare events, and it is they that hold a chain back.
