@@ -64,6 +64,8 @@ def cached(dispatcher: Any, folder: Path) -> Any:
     """Make a numba function keep its machine code in `folder`."""
 
     class Locator(caching._CacheLocator):
+        _py_file = str(folder)  # named in numba's warning that it can't keep some code
+
         @classmethod
         def from_function(cls, function: object, file: str) -> Locator:
             return cls()
