@@ -6,6 +6,7 @@ from scipy import special, stats
 from lsbvar.model.priors.hyperparameters import Hyperparameters
 from lsbvar.model.series import Series
 from lsbvar.sampler.draws import Parameters
+from lsbvar.sampler.kernels.simd.packs import WIDTH
 from lsbvar.sampler.problem import Problem
 
 
@@ -22,6 +23,7 @@ def toy(
     learn_scales=False,
     stick_mean=-0.3,
     persistent=False,
+    more_covariates=0,
     seed=0,
 ):
     """Late entry, unequal lengths, and gaps of every kind. The responses are mere placeholders."""
@@ -37,10 +39,12 @@ def toy(
     w = np.column_stack([z, rng.standard_normal(subjects)])
     x = 0.5 * rng.standard_normal((subjects, visits, 1))
     first_cov = np.tile(0.5 * np.eye(k) + 0.4, (visits, 1, 1)) * rng.uniform(1, 2, (visits, 1, 1))
+    x, z, w = (_widened(design, more_covariates, rng) for design in (x, z, w))
     series = Series(
         y, x, z, w, start, stop, first_visit, rng.normal(1, 0.3, (visits, k)), first_cov
     )
-    size = k * k * (2 if model == "linear_ddp" else 1)
+    more = (0, more_covariates)
+    size = k * k * (z.shape[1] if model == "linear_ddp" else 1)
     hierarchical = model != "linear_ddp" or learn_scales
     prior = Hyperparameters(
         hierarchical=hierarchical,
@@ -50,17 +54,24 @@ def toy(
         V_df=size + 5.0,
         Sigma_scale=3 * np.eye(k) + 1.0,
         Sigma_df=k + 5.0,
-        G_cov=0.3 * np.eye(3 * k) + 0.05,
-        alpha_mean=np.array([stick_mean, 0.4, -0.2]),
-        alpha_var=np.array([1.0, 2.0, 1.5]),
-        alpha_spread=np.array([0.0, 1.0, 0.7]) * learn_scales,
-        alpha_centre=np.array([0.0, 0.0, 0.3]) * learn_scales,
+        G_cov=0.3 * np.eye((x.shape[2] + z.shape[1]) * k) + 0.05,
+        alpha_mean=np.pad([stick_mean, 0.4, -0.2], more, constant_values=0.2),
+        alpha_var=np.pad([1.0, 2.0, 1.5], more, constant_values=1.2),
+        alpha_spread=np.pad([0.0, 1.0, 0.7], more, constant_values=0.8) * learn_scales,
+        alpha_centre=np.pad([0.0, 0.0, 0.3], more) * learn_scales,
         dp_mass=float(np.exp(-stick_mean)),
     )
     if persistent:
         prior = prior._replace(phi_mean=0.8 * np.eye(k).ravel(), V_scale=prior.V_scale / 50)
     components = 1 if model == "parametric" else components
     return Problem(model, sweep, components, series, prior, series.missing())
+
+
+def _widened(design, columns, rng):
+    """The columns past the first pack matter most, so that an error in them shows."""
+    size = np.where(design.shape[-1] + np.arange(columns) < WIDTH, 0.15, 0.8)
+    more = size * rng.standard_normal((*design.shape[:-1], columns))
+    return np.concatenate([design, more], axis=-1)
 
 
 def gaussian(cov, shape, rng):
