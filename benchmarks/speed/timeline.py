@@ -48,7 +48,6 @@ def clocked_block(*arguments: Any) -> Any:
 
 def _watch(notes: dict[str, float]) -> None:
     from lsbvar.execution import driver, pipeline
-    from lsbvar.result import Fit
     from lsbvar.workflow import lifecycle as run
 
     def noting(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -68,7 +67,7 @@ def _watch(notes: dict[str, float]) -> None:
     pipeline.run_block = clocked_block
     driver.Driver._accept = accept
     run.sample = noting("sampled", run.sample)
-    Fit.cluster_table = noting("partitioned", Fit.cluster_table)
+    run.subject_table = noting("partitioned", run.subject_table)
 
 
 def main() -> None:

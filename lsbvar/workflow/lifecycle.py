@@ -19,6 +19,7 @@ from lsbvar.execution.progress import Progress
 from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.signals import Interrupted, interruptible
 from lsbvar.memory import size_text
+from lsbvar.posterior.clusters.description import subject_table
 from lsbvar.result import Fit
 from lsbvar.sampler.problem import Problem
 from lsbvar.store import layout, replacement
@@ -137,7 +138,7 @@ def finish(writer: Writer, report: bool, progress: Progress) -> Fit:
         if not (folder / CLUSTERS).exists():
             from lsbvar.text import write_csv
 
-            table = fit.cluster_table()
+            table = subject_table(fit.clustering(), fit.clustering("main"))
             with writing(folder):
                 write_csv(table, folder / (CLUSTERS + PARTIAL))
                 paths.replace(folder / (CLUSTERS + PARTIAL), folder / CLUSTERS)

@@ -41,7 +41,10 @@ def flat(evidence: Evidence) -> Measure | None:
     if not (long := steps >= 2).any():
         return None
     still = long & (same == steps)
-    rate = same[~still].sum() / max(steps[~still].sum(), 1)
+    rate, moving = 0.0, steps[long & ~still]
+    for _ in range(20):  # each subject that changes stands for some that by chance did not
+        hidden = (moving * rate**moving / (1 - rate**moving)).sum()
+        rate = (same[long & ~still].sum() + hidden) / max(moving.sum() + hidden, 1)
     expected = (rate ** steps[long]).sum()
     return Measure(
         still.sum() / len(y),

@@ -97,9 +97,14 @@ def characteristics(clustering: Clustering) -> pd.DataFrame:
     return table.assign(level=pd.Series([row["level"] for row in rows], dtype=object))
 
 
+def is_indicator(covariate: pd.Series) -> bool:
+    """A covariate of 0 and 1 reads as two levels, though it is fitted as a number."""
+    return pd.api.types.is_float_dtype(covariate) and set(covariate.unique()) == {0, 1}
+
+
 def _variables(panel: Panel) -> Iterator[tuple[str, pd.Series]]:
     for name, column in panel.covariates.items():
-        yield str(name), column
+        yield str(name), column.astype(int).astype("category") if is_indicator(column) else column
     first = panel.y[np.arange(len(panel.y)), panel.start]
     for name, values in zip(panel.responses, first.T, strict=True):
         yield f"{name} at the first visit", pd.Series(values)

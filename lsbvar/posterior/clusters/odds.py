@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.errors import unknown
+from lsbvar.posterior.clusters.description import is_indicator
 from lsbvar.posterior.clusters.doubt import Doubt, reference_index
 from lsbvar.posterior.effects import with_intervals
 from lsbvar.posterior.units import per as step_of
@@ -35,12 +36,19 @@ def odds_ratios(clustering: Clustering, reference: int, per: str) -> pd.DataFram
     panel, base = clustering.draws.panel, reference_index(clustering, reference)
     others = [j for j in range(clustering.main) if j != base]
     stored = panel.scaling["scale"][list(panel.membership[1:])].to_numpy(dtype=float)
-    steps = stored if per == "sd" else np.ones_like(stored)
+    binary = [name for name, values in panel.covariates.items() if is_indicator(values)]
+    steps = np.where(np.isin(panel.membership[1:], binary) | (per == "unit"), 1.0, stored)
+    labels = [
+        f"{column} = 1, against 0"
+        if column in binary
+        else step_of(panel, "membership", column, step)
+        for column, step in zip(panel.membership[1:], steps, strict=True)
+    ]
     rows = pd.DataFrame(
         [
-            (j + 1, base + 1, column, step_of(panel, "membership", column, step))
+            (j + 1, base + 1, column, label)
             for j in others
-            for column, step in zip(panel.membership[1:], steps, strict=True)
+            for column, label in zip(panel.membership[1:], labels, strict=True)
         ],
         columns=COLUMNS,
     )
