@@ -30,6 +30,7 @@ from lsbvar.posterior.clusters.twins import Grouping, group_components
 from lsbvar.posterior.diagnostics.diagnosis import Diagnosis, diagnose
 from lsbvar.posterior.diagnostics.verdict import judge
 from lsbvar.posterior.draws import Draws
+from lsbvar.posterior.fitted import structure_name
 from lsbvar.posterior.summary import summarise
 from lsbvar.validation import require_count
 
@@ -202,7 +203,10 @@ class Fit:
     ) -> pd.DataFrame:
         """Descriptive KS and χ² comparisons of every two clusters of at least `min_size`."""
         found = self.clustering(loss, merge_twins, clusters)
-        return found.labelled(contrasts.cluster_tests(self.panel, found.assignment, min_size))
+        pooled = structure_name(self) != "paper"
+        return found.labelled(
+            contrasts.cluster_tests(self.panel, found.assignment, min_size, pooled)
+        )
 
     def distinctness(self) -> Distinctness:
         """Whether the data hold distinct kinds of subject, one continuum, or one population."""

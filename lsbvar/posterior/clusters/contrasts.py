@@ -30,16 +30,19 @@ COLUMNS = [
 Known = dict[tuple[int, int, int], tuple[float, float]]
 
 
-def cluster_tests(panel: Panel, assignment: np.ndarray, min_size: int) -> pd.DataFrame:
+def cluster_tests(
+    panel: Panel, assignment: np.ndarray, min_size: int, pooled: bool
+) -> pd.DataFrame:
     """Compare each response at each visit, and each covariate, between every two clusters.
 
-    Only observed values are used. Where a cluster has none, the statistic is NaN.
+    Only observed values are used. Where a cluster has none, the statistic is NaN. If `pooled`, a
+    subject's mean in each of the `periods` stands for a visit.
     """
     min_size = require_count("min_size", min_size)
     sizes = np.bincount(assignment)
     members = {int(j) + 1: assignment == j for j in np.flatnonzero(sizes >= min_size)}
     rows, smirnov = [], functools.partial(_smirnov, known={})
-    for kind, variable, visit, values in _variables(panel):
+    for kind, variable, visit, values in _variables(panel, pooled):
         observed = ~np.isnan(values)
         samples = {j: np.sort(values[own & observed]) for j, own in members.items()}
         name, test = ("chi-squared", _pearson) if kind == "categorical" else ("KS", smirnov)
@@ -56,9 +59,10 @@ def cluster_tests(panel: Panel, assignment: np.ndarray, min_size: int) -> pd.Dat
     return table
 
 
-def _variables(panel: Panel) -> Iterator[tuple[str, str, object, np.ndarray]]:
+def _variables(panel: Panel, pooled: bool) -> Iterator[tuple[str, str, object, np.ndarray]]:
     for r, response in enumerate(panel.responses):
-        for time, values in _by_time(panel, panel.y[..., r]):
+        y = panel.y[..., r]
+        for time, values in _by_period(panel, y) if pooled else zip(panel.times, y.T, strict=True):
             yield "response", response, time, values
     for name, column in panel.covariates.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
@@ -67,16 +71,13 @@ def _variables(panel: Panel) -> Iterator[tuple[str, str, object, np.ndarray]]:
             yield "numeric", str(name), None, column.to_numpy(dtype=float)
 
 
-def _by_time(panel: Panel, y: np.ndarray) -> Iterator[tuple[object, np.ndarray]]:
-    """With exact times no visit is shared, so a subject's mean in each period stands for one."""
-    if panel.exact_times is None:
-        yield from zip(panel.times, y.T, strict=True)
-        return
+def _by_period(panel: Panel, y: np.ndarray) -> Iterator[tuple[object, np.ndarray]]:
     spans = periods(panel)
     for period, centre in enumerate(spans.centres):
         cells = np.isfinite(y) & (spans.index == period)
         count = cells.sum(axis=1)
-        yield float(centre), np.where(cells, y, 0).sum(axis=1) / np.where(count, count, np.nan)
+        time = panel.times[int(centre)] if panel.times.dtype == object else float(centre)
+        yield time, np.where(cells, y, 0).sum(axis=1) / np.where(count, count, np.nan)
 
 
 def _smirnov(one: np.ndarray, other: np.ndarray, known: Known) -> tuple[float, float]:
