@@ -34,6 +34,12 @@ def interval(middle: float, low: float, high: float) -> str:
     return "{} ({} to {})".format(*alike((middle, low, high), high - low))
 
 
+def ratio(middle: float, low: float, high: float) -> str:
+    """A ratio and its interval, whose ends may differ by orders of magnitude."""
+    texts = [f"{v:.2f}" if 0.1 <= v < 10 else number(v, 2) for v in (middle, low, high)]
+    return "{} ({} to {})".format(*texts)
+
+
 def percent(share: float) -> str:
     """A whole percentage that is never rounded to none or to all."""
     if 0 < share < 0.01:

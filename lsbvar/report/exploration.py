@@ -11,9 +11,9 @@ from lsbvar.data.panel import Panel
 from lsbvar.report import gallery
 from lsbvar.report.figures.inputs import Derived
 from lsbvar.report.figures.marks import BOXES
+from lsbvar.report.figures.time_axis import TimeAxis
 from lsbvar.report.page import Page
 from lsbvar.text import counted
-from lsbvar.words import value_text, visit_name
 
 _MOST_RESPONSES = 4  # that get a figure of their own against the covariates
 
@@ -30,11 +30,18 @@ def exploration_page(panel: Panel, derived: Derived) -> Page:
         panel,
         derived=derived,
     )
+    if TimeAxis(panel).dense:
+        page.figure(
+            "How the subjects differ",
+            "structure=diary gives each subject its own mean and variability, so that neither "
+            "decides the clusters. An item that a subject never changes shows no dynamics.",
+            gallery.subject_levels,
+            panel,
+        )
     page.figure(
         "Each visit against the one before",
-        "The model draws straight lines through these clouds, with slopes that differ between "
-        "clusters. A bend, or a spread that changes with the colour, suggests a trend term or "
-        "taking logarithms. The grey line marks no change.",
+        "The model draws straight lines through these clouds. A bend, or a spread that grows with "
+        "the value, suggests taking logarithms. The grey line marks no change.",
         gallery.lag_scatter,
         panel,
     )
@@ -65,10 +72,12 @@ def _covariates(page: Page, panel: Panel) -> None:
         panel,
     )
     page.figure("Numeric by categorical covariates", BOXES, gallery.covariate_boxes, panel)
+    dense = TimeAxis(panel).dense
+    which = "Each subject's mean" if dense else "At the first visits where it was measured"
     for response in panel.responses[:_MOST_RESPONSES]:
         page.figure(
-            f"Early {response} against the covariates",
-            f"At the first visits where it was measured. Lines are least-squares fits. {BOXES}",
+            f"{'Mean' if dense else 'Early'} {response} against the covariates",
+            f"{which}. Lines are least-squares fits. {BOXES}",
             gallery.response_by_covariate,
             panel,
             response=response,
@@ -78,11 +87,14 @@ def _covariates(page: Page, panel: Panel) -> None:
 
 
 def overview(panel: Panel) -> str:
-    return (
-        f"{counted(len(panel.subjects), 'subject')}, up to "
-        f"{counted(len(panel.times), 'visit')} from {visit_name(panel, 0)} to "
-        f"{value_text(panel.times[-1])}."
-    )
+    time, subjects = TimeAxis(panel), counted(len(panel.subjects), "subject")
+    last = time.x.max() // 1 if panel.coding["clock"].get("beeps") else time.x.max()
+    span = f"from {time.label} {time.text(time.x.min())} to {time.text(last)}"
+    if not time.pooled:
+        return f"{subjects}, up to {counted(len(panel.times), 'visit')} {span}."
+    visits = np.isfinite(panel.y).any(axis=2).sum(axis=1)
+    counts = " to ".join(dict.fromkeys(f"{count:,}" for count in (visits.min(), visits.max())))
+    return f"{subjects} with {counts} visits each{' at their own times' * time.exact}, {span}."
 
 
 def describe_data(page: Page, panel: Panel, *, always_plot: bool = True) -> None:
@@ -93,11 +105,13 @@ def describe_data(page: Page, panel: Panel, *, always_plot: bool = True) -> None
     page.section("data", "Data")
     with page.part("What was read"):
         page.verbatim(panel.describe())
-    if always_plot or np.isnan(panel.y).any():
+    exact = panel.exact_times is not None
+    if always_plot or exact or np.isnan(panel.y).any():
+        above = "how many values fall at each time" if exact else "the share measured at each visit"
         page.figure(
-            "Missing values",
-            "Above, the share of subjects measured at each visit. Below, a row for each subject, "
-            "longest follow-up first. The model takes values to be missing at random.",
+            "When the subjects were seen" if exact else "Missing values",
+            f"Above, {above}. Below, a row for each subject, longest follow-up first. The model "
+            "takes values to be missing at random.",
             gallery.missing_values,
             panel,
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsbvar import words
+from lsbvar.posterior.fitted import structure_name
 from lsbvar.text import counted
 
 if TYPE_CHECKING:
@@ -35,6 +36,23 @@ _MOST_NUMBERS = 16  # of one hyperparameter, in the table
 
 def paragraphs(fit: Fit) -> list[str]:
     return [_model(fit), _prior(fit), _sampling(fit), _software(fit)]
+
+
+def label(fit: Fit) -> str:
+    """The model in a line."""
+    return f"{MODELS[fit.draws.model]} (model={fit.draws.model}, structure={structure_name(fit)})."
+
+
+def meaning(fit: Fit) -> list[str]:
+    """What it is to share a cluster."""
+    return [
+        "A cluster is a group of subjects that share the way in which one visit leads to the next. "
+        "Its subjects may start from very different values."
+    ]
+
+
+def dynamics_note(fit: Fit) -> str:
+    return " Φ is taken at the cluster's mean covariates." * (fit.draws.model == "linear_ddp")
 
 
 def _stored(fit: Fit, name: str) -> np.ndarray:
@@ -144,13 +162,16 @@ def _sampling(fit: Fit) -> str:
     met = "met" if summary["converged"] else "did not meet"
     text += f"The run {met} the convergence criteria."
     if summary["draws"] and summary["model"] != "parametric":
-        text += " The reported clusters minimise the posterior expected Binder loss"
+        text += " We found the partition of least posterior expected Binder loss"
         if summary["model"] != "linear_ddp":
             text += (
                 ", after merging, in each draw, components that one subject's data could not "
                 "tell apart"
             )
-        text += "."
+        text += (
+            ". The main clusters are its clusters with at least 5% of the subjects. Each subject "
+            "went to the likeliest of them, unless it more probably belonged to none."
+        )
     return text
 
 

@@ -130,6 +130,7 @@ class Page:
         *,
         figures: Collection[str] = (),
         folded: bool = False,
+        open_rows: int = _OPEN_ROWS,
     ) -> None:
         """Add a table of ready text; the columns named in `figures` are set flush right."""
         if len(rows) > MOST_ROWS:
@@ -140,7 +141,7 @@ class Page:
             text=caption,
             columns=[(_cell(name), name in figures) for name in rows.columns],
             rows=[[_cell(cell) for cell in row] for row in rows.to_numpy(object)[:MOST_ROWS]],
-            folded=folded or len(rows) > _OPEN_ROWS,
+            folded=folded or len(rows) > open_rows,
         )
 
     def write(self, path: Path) -> Path:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import re
 import warnings
@@ -30,13 +29,13 @@ def export(
     overwrite: bool = False,
 ) -> list[str]:
     """Write the files, and return their names. Those of an earlier export are replaced."""
-    from lsbvar import plots
+    from lsbvar.report.figures.style import house_style
+    from lsbvar.report.gallery import publication
 
     if os.path.lexists(folder) and not folder.is_dir():
         raise InputError(f"{folder} is a file. export writes into a folder.")
     tables = {f"{name}.csv": entry for name, entry in _tables(fit, clusters, reference).items()}
-    drawn = (plots.trajectories, plots.cluster_count, plots.residuals) if clusters is None else ()
-    figures = {f"{plot.__name__}.pdf": functools.partial(plot, fit) for plot in drawn}
+    figures = {f"{name}.pdf": draw for name, draw in publication(fit, clusters).items()}
     earlier = _earlier(folder)
     for name in (CONTENTS, *tables, *figures):
         if os.path.lexists(folder / name) and name not in earlier and not overwrite:
@@ -63,7 +62,8 @@ def export(
         except InputError as error:
             warnings.warn(f"{name} is left out. {error}", LsbvarWarning, stacklevel=2)
             continue
-        figure.savefig(folder / name)
+        with house_style():
+            figure.savefig(folder / name)
         written.append(name)
     return written
 

@@ -130,3 +130,30 @@ def sound_fit():
 @functools.cache
 def hostile_fit():
     return make_fit(40, (1, 1), names=HOSTILE, varying=["dose"])
+
+
+def clinic_panel(subjects=60):
+    """Visits at random ages from 40 to 50. The response is 3 × age, ± 0.5 for the two kinds."""
+    rng = np.random.default_rng(0)
+    who = np.repeat(np.arange(subjects), rng.integers(4, 9, subjects))
+    table = pd.DataFrame({"id": who, "age": rng.uniform(40, 50, len(who)), "sex": who // 2 % 2})
+    table["score"] = 3 * table["age"] + who % 2 - 0.5 + rng.normal(0, 0.1, len(who))
+    return read_panel(
+        table, id="id", time="age", responses=["score"], baseline=["sex"], schedule="exact"
+    )
+
+
+def diary_panel(subjects=20, days=10, items=3):
+    """Five beeps a day. Item 0 carries over in even subjects, and drives item 1 in odd ones."""
+    rng = np.random.default_rng(0)
+    y, odd = rng.normal(size=(subjects, days, 5, items)), np.arange(subjects)[:, None] % 2
+    for beep in range(1, 5):
+        y[:, :, beep, 0] += 0.8 * (1 - odd) * y[:, :, beep - 1, 0]
+        y[:, :, beep, 1] -= 0.9 * odd * y[:, :, beep - 1, 0]
+    y += rng.normal(50, 10, (subjects, 1, 1, items))
+    names = [f"item{j}" for j in range(items)]
+    table = pd.DataFrame(y.reshape(-1, items), columns=names)
+    table["id"], table["day"], table["beep"] = np.indices(y.shape[:3]).reshape(3, -1) + 1
+    table["age"] = 20 + table["id"] * 7 % 11
+    table = table[rng.random(len(table)) > 0.1]
+    return read_panel(table, id="id", time=["day", "beep"], responses=names, baseline=["age"])

@@ -5,7 +5,7 @@ import pytest
 
 from lsbvar.posterior.checks.misfit import misfits
 from lsbvar.posterior.checks.replicates import check_fit, subjects_checked
-from lsbvar.report.fit_answer import fit_answer
+from lsbvar.report.answers import fit_answer
 from tests.report.cases import make_fit
 
 

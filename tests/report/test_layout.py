@@ -17,7 +17,8 @@ from lsbvar.report.figures.sheet import Sheet, settle
 from lsbvar.report.figures.style import house_style
 from tests.report.cases import SCRIPT, hostile_fit, make_fit, sound_fit
 
-EVERY = [name for name in plots.__all__ if name != "comparison"]
+STRUCTURED = ["cluster_curves", "curve_differences", "cluster_networks", "network_matrices"]
+EVERY = [name for name in plots.__all__ if name not in ("comparison", *STRUCTURED)]
 BY_CLUSTER = [
     *("cluster_count", "cluster_dynamics", "cluster_medians", "covariates_by_cluster"),
     *("membership", "response_tests", "similarity", "trajectories"),
@@ -89,7 +90,7 @@ def test_long_and_hostile_names(name):
 def test_one_response_one_cluster_one_chain_and_no_covariates(name):
     figure = draw(name, bare_fit())
     needs_more = "covariate" in name or name in (
-        *("correlations", "coefficients", "membership", "response_tests"),
+        *("correlations", "coefficients", "membership", "odds_ratios", "response_tests"),
     )
     assert (figure.empty is not None) == needs_more
     assert faults(figure) == []

@@ -1,6 +1,7 @@
 import base64
 import dataclasses
 import gc
+import re
 from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -45,19 +46,26 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(Page, "figure", lambda *args, **options: None)
 
 
-def test_a_sound_fit_opens_with_the_four_answers(tmp_path):
+def test_a_sound_fit_opens_with_its_answers(tmp_path):
     path = write_report(sound_fit(), tmp_path / "new" / "report.html", derived={"sum": "height+1"})
     page = Read(path)
     opening = [
         "Trajectories of height and weight",
-        "Did the chains agree? Yes.",
-        "3 clusters with at least 5% of the subjects (n = 60, 40 and 20).",
-        "That count has posterior probability 100%.",
+        "Are the clusters real? The data hold 3 distinct kinds.",
+        "3 main clusters (n = 60, 40 and 20).",
+        "exactly 3 clusters with at least 5% of the subjects is 100%.",
+        "Entropy is 1.00",
         "carries over from one visit to the next",
         "The chance of cluster 1 is",
         "where mother_age is",
         "Does the model fit? No check finds a misfit.",
+        "Did the chains agree? Yes.",
         "Figure 1.",
+        "Odds of correct classification 1 60 50% 50% 100% 100% >999",
+        "Baseline characteristics",
+        "All n = 120 Cluster 1 n = 60",
+        "Odds ratios of membership",
+        "Skewness of the residuals",
         "2 chains of a Gibbs sampler",
         "3,100 sweeps each (seed 7), discarded the first 100, and kept 1,500 draws a chain",
         "lsbvar 0.0.1",
@@ -66,8 +74,8 @@ def test_a_sound_fit_opens_with_the_four_answers(tmp_path):
     places = [page.text.index(part) for part in opening]
     assert places == sorted(places)
     assert places[0] == 0
-    assert len(page.figures) == 15
-    assert b">sum<" in page.figures["Trajectories by cluster"]
+    assert len(page.figures) == 17
+    assert b">sum<" in page.figures["Derived quantities by cluster"]
     assert path.stat().st_size < 2_000_000
     assert gc.isenabled()
 
@@ -81,12 +89,30 @@ def test_disagreement_comes_first_with_what_to_do(tmp_path, no_figures):
     assert "did not meet the convergence criteria" in text
 
 
+def test_one_cluster_is_a_result_with_a_way_to_descriptive_groups(tmp_path, no_figures):
+    text = Read(write_report(make_fit(60, (1,), k=1), tmp_path / "report.html")).text
+    assert "Are the clusters real? One population" in text
+    assert "clusters=3" in text
+    assert "How do they differ?" not in text
+
+
+def test_a_misfit_is_named_with_what_to_try(tmp_path, no_figures):
+    def skewed(rng, shape):
+        return rng.exponential(size=shape) - 1
+
+    fit = make_fit(400, (1,), k=1, noise=skewed, draws=10)
+    text = Read(write_report(fit, tmp_path / "report.html")).text
+    (advice,) = fit.checks().query("check == 'skew'")["advice"]
+    assert text.index("are skewed") < text.index(advice) < text.index("Did the chains agree?")
+    assert re.search(r"Skewness of the residuals height \S+ \S+ Misfit", text)
+
+
 def test_names_stay_text(hostile_report):
     page = Read(hostile_report)
     assert not page.tags & {"script", "b", "i"}
     for name in (SCRIPT, HOSTILE["factor"], *HOSTILE["levels"]):
         assert name in page.text
-    assert len(page.figures) == 15
+    assert len(page.figures) == 16
     drawn = ""
     for figure in page.figures.values():
         root = ElementTree.fromstring(figure)
@@ -99,7 +125,7 @@ def test_names_stay_text(hostile_report):
     ("model", "phrase"),
     [
         ("dp", "Dirichlet process had mass 1"),
-        ("parametric", "One, by assumption"),
+        ("parametric", "One cluster, by assumption"),
         ("linear_ddp", "was linear in z"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 import lsbvar
 from lsbvar import InputError, plots
 from lsbvar.report.figures.marks import quantiles
+from lsbvar.report.gallery import publication
 from tests.report.cases import make_fit, sound_fit
 
 BMI = {"ratio": "weight / height"}
@@ -39,9 +40,45 @@ def test_trajectories_draw_each_clusters_median_of_a_derived_quantity():
 
 def test_stray_clusters_share_a_panel_unless_asked_for():
     fit = make_fit(104, (50, 30, 20, 2, 1, 1), k=1)
-    assert "Clusters 4–6" in plots.trajectories(fit).axes[-1].get_title()
-    assert "Clusters 4–6" in texts(plots.cluster_dynamics(fit))
-    assert plots.trajectories(fit, clusters=5).axes[0].get_title().startswith("Cluster 5")
+    assert plots.trajectories(fit).axes[-1].get_title().split()[:2] == ["Subjects", "apart"]
+    assert "Subjects apart" in texts(plots.cluster_dynamics(fit))
+    assert "Clusters 4–6" in plots.trajectories(fit, partition="binder").axes[-1].get_title()
+    small = plots.trajectories(fit, clusters=5)
+    assert small.axes[0].get_title().startswith("Cluster 5")
+    assert "Binder partition" in texts(small)
+
+
+def test_descriptive_groups_say_so():
+    fit = make_fit(40, (1,), k=1)
+    with pytest.warns(lsbvar.LsbvarWarning, match="descriptive"):
+        figure = publication(fit, clusters=2)["trajectories"]()
+    drawn = [len(axes.collections[0].get_segments()) for axes in figure.axes]
+    assert drawn == fit.partition("main", clusters=2).value_counts().tolist()
+    assert "groups are descriptive" in texts(figure)
+
+
+def test_odds_ratios_are_the_fits_own_on_a_log_axis():
+    fit = sound_fit()
+    table = fit.odds_ratios(2).query("cluster == 3 and covariate == 'second'")
+    axes = plots.odds_ratios(fit, reference=2, covariates="second").axes[1]
+    assert axes.get_title() == "Cluster 3 against 2"
+    assert 10 ** axes.lines[0].get_xdata() == pytest.approx(table["median"].to_numpy())
+    labels = [float(label.get_text()) for label in axes.get_xticklabels()]
+    assert labels == pytest.approx(10 ** axes.get_xticks())
+
+
+def test_residuals_shape_shows_skew_and_noisy_subjects():
+    def uneven(rng, shape):
+        return (rng.exponential(size=shape) - 1) * np.where(np.arange(shape[0]) < 30, 4, 1)[
+            :, None, None
+        ]
+
+    for noise, faulty in ((None, False), (uneven, True)):
+        fit = make_fit(300, (1,), k=1, visits=12, draws=10, noise=noise)
+        shape, sizes = plots.residual_shape(fit).axes
+        expected, found = shape.lines[0].get_data()
+        assert (found[-6] > 1.5 * expected[-6]) == faulty
+        assert (sizes.lines[0].get_ydata()[-3] > 1.5 * sizes.lines[1].get_ydata()[-3]) == faulty
 
 
 def test_dynamics_and_coefficients_are_the_fits_own_intervals():
@@ -135,6 +172,17 @@ def test_comparison_draws_the_differences():
         axes = plots.comparison(fits).axes[0]
     assert axes.lines[0].get_xdata() == pytest.approx([0, -20])
     assert [label.get_text() for label in axes.get_yticklabels()] == ["good *", "$^$ *"]
+
+
+def test_comparison_by_forecast_puts_worse_models_to_the_right_beside_their_coverage():
+    columns = ["difference", "difference_se", "coverage80", "coverage95", "converged"]
+    rows = [[0, 0, 0.79, 0.94, True], [0.3, 0.1, 0.5, 0.7, True]]
+    table = pd.DataFrame(rows, ["growth", "paper"], columns)
+    table.attrs["criterion"] = "forecast"
+    scores, coverage = plots.comparison(table).axes
+    assert scores.lines[0].get_xdata() == pytest.approx([0, 0.3])
+    assert "lower is better" in scores.get_xlabel().replace("\n", " ")
+    assert [list(line.get_xdata()) for line in coverage.lines[::2]] == [[79, 50], [94, 70]]
 
 
 def test_a_figure_shows_itself_in_a_notebook():

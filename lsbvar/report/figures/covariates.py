@@ -13,6 +13,7 @@ from lsbvar.report.figures import inputs, marks
 from lsbvar.report.figures.inputs import Names
 from lsbvar.report.figures.sheet import PAGE, Sheet, nothing
 from lsbvar.report.figures.style import BLUE, INK, Plot, styled
+from lsbvar.report.figures.time_axis import TimeAxis
 from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
@@ -94,7 +95,10 @@ def covariate_boxes(data: Panel | Fit, *, numeric: Names = None, categorical: Na
 def response_by_covariate(
     data: Panel | Fit, response: str | None = None, *, covariates: Names = None, visits: int = 3
 ) -> Plot:
-    """One response (the first, by default) against each covariate, at its first `visits` visits."""
+    """One response (the first, by default) against each covariate, at its first `visits` visits.
+
+    With exact times those are each subject's own first visits; a diary has each subject's mean.
+    """
     panel = inputs.panel_of(data)
     (name, *_), _ = inputs.choose("response", response, panel.responses, 1, "response")
     names, note = inputs.choose("covariate", covariates, panel.covariates.columns, 10, "covariates")
@@ -102,6 +106,11 @@ def response_by_covariate(
         return nothing("There are no baseline covariates.")
     y = panel.y[:, :, panel.responses.index(name)]
     shown = np.flatnonzero(np.isfinite(y).any(axis=0))[: require_count("visits", visits)]
+    time = TimeAxis(panel)
+    titles = [f"Own visit {t + 1}" if time.exact else words.visit_name(panel, t) for t in shown]
+    if time.dense:
+        y = np.ma.masked_invalid(y).mean(axis=1, keepdims=True).filled(np.nan)
+        shown, titles = np.arange(1), ["Each subject's mean"]
 
     sheet = Sheet(len(names), len(shown), height=1.15)
     for row, covariate in enumerate(names):
@@ -110,7 +119,7 @@ def response_by_covariate(
             axes = sheet.panel(
                 row,
                 place,
-                title=words.visit_name(panel, visit) if row == 0 else "",
+                title=titles[place] if row == 0 else "",
                 xlabel=covariate,
                 ylabel=name if place == 0 else "",
             )

@@ -12,10 +12,11 @@ import xarray as xr
 from lsbvar.data.panel import Panel, Source
 from lsbvar.errors import InputError
 from lsbvar.report.figures import inputs, marks
-from lsbvar.report.figures.groups import cluster_groups
+from lsbvar.report.figures.groups import Shown
 from lsbvar.report.figures.inputs import Derived, Names
 from lsbvar.report.figures.sheet import Sheet, nothing
-from lsbvar.report.figures.style import BLUE, INK, Plot, colour, dash, styled
+from lsbvar.report.figures.style import INK, Plot, colour, dash, styled
+from lsbvar.report.figures.time_axis import TimeAxis
 from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ _SAMPLES = 1000
 _LEVELS = (0.025, 0.1, 0.5, 0.9, 0.975)
 _ACROSS = 4
 _BINS = 120
+_HELD_BACK, _WINDOW = 6, 30  # visits of a diary: that are forecast, and that are shown
 
 
 @styled
@@ -41,7 +43,8 @@ def forecasts(
     """Forecast bands for a few fitted subjects, or for `new` ones, against their observed paths.
 
     Each subject's first `given` visits (by default half of them) are used to forecast the rest.
-    With a `horizon` instead, all are used, to forecast that many visits past the last.
+    With a `horizon` instead, all are used, to forecast that many visits past the last. Of a diary,
+    only the last few visits are held back, and only the end is shown.
     """
     from lsbvar.posterior.forecast.inputs import new_panel
 
@@ -60,68 +63,87 @@ def forecasts(
     y, every = inputs.observed(shown, derived)
     names, more = inputs.choose("response", responses, every, 4, "responses")
 
-    options = {"derived": derived, "samples": _SAMPLES}
-    if horizon is not None:
-        known, steps = shown.stop, np.full(len(rows), horizon)
-        source = {"subjects": list(shown.subjects)} if new is None else {"new": shown}
-        draws = fit.predict(horizon=horizon, **source, **options)
-    else:
-        early = _first_visits(shown, given)
-        known, steps = early.stop, shown.stop - early.stop
-        if not steps.any():
+    time = TimeAxis(shown)
+    if horizon is None:
+        early = _first_visits(shown, given, dense=time.dense)
+        if (early.stop == shown.stop).all():
             return nothing("No visit is left to check a forecast against. Give a horizon=.")
-        draws = fit.predict(early, horizon=int(steps.max()), **options)
-    ends = marks.quantiles(draws.values, _LEVELS)  # (level, subject, step, response)
-    x = inputs.visit_spots(shown)
-    ahead = known[:, None] + np.arange(steps.max(), dtype=float)
-    if inputs.has_numeric_times(shown):
-        ahead = draws["time"].values.astype(float)
+        known, fans = early.stop, _against_later_visits(fit, early, time, derived)
+    else:
+        source = {"subjects": list(shown.subjects)} if new is None else {"new": shown}
+        draws = fit.predict(horizon=horizon, derived=derived, samples=_SAMPLES, **source)
+        known = shown.stop
+        ahead = draws["time"].values if time.numeric else known[:, None] + np.arange(horizon)
+        ends = marks.quantiles(draws.values, _LEVELS).swapaxes(0, 1)
+        fans = list(zip(ahead.astype(float), ends, strict=True))
 
-    member = fit.partition().to_numpy()
+    whole = Shown(fit).clustering
     blocks = -(-len(rows) // _ACROSS)
     columns = -(-len(rows) // blocks)
-    sheet = Sheet(blocks * len(names), columns, height=1.35)
+    sheet = Sheet(blocks * len(names), columns, height=1.35 if len(names) < 3 else 1.0)
+    firsts = np.maximum(known - _WINDOW, 0) * time.dense
     for i, name in enumerate(names):
-        r = every.index(name)
-        reach = [np.append(y[j, :, r], ends[:, j, : steps[j], r]) for j in range(len(rows))]
+        r, last = every.index(name), i == len(names) - 1
+        reach = [np.append(y[j, firsts[j] :, r], fans[j][1][..., r]) for j in range(len(rows))]
         spans, same = inputs.row_limits(reach)
         sheet.note("" if same else inputs.OWN_SCALES)
-        for j, row in enumerate(rows):
+        for j, (row, (ahead, ends)) in enumerate(zip(rows, fans, strict=True)):
             block, column = divmod(j, columns)
-            last = i == len(names) - 1
             title = str(shown.subjects[j])
             title = f"{panel.id_name} {title}" if title.isdigit() else title
-            title += f" (cluster\N{NO-BREAK SPACE}{member[row]})" if new is None else ""
+            if new is None and len(whole.sizes) > 1:
+                number = whole.assignment[row] + 1
+                title += (
+                    f" (cluster\N{NO-BREAK SPACE}{number})" if number <= whole.main else " (apart)"
+                )
             axes = sheet.panel(
                 block * len(names) + i,
                 column,
                 title=title if i == 0 else "",
-                xlabel=panel.time_name if last else "",
+                xlabel=time.label if last else "",
                 ylabel=name if column == 0 else "",
             )
+            x, used = time.x[j], slice(firsts[j], known[j])
             # The bands open from the last value used, where it was observed.
-            at = np.r_[x[known[j] - 1], ahead[j, : steps[j]]]
-            fan = np.c_[np.full(len(_LEVELS), y[j, known[j] - 1, r]), ends[:, j, : steps[j], r]]
-            marks.band(axes, at, fan[0], fan[4], BLUE, 0.16)
-            marks.band(axes, at, fan[1], fan[3], BLUE, 0.25)
-            marks.line(axes, at, fan[2], color=BLUE)
-            size = 3.2 if len(x) <= 30 else 1.6
-            marks.line(axes, x[: known[j]], y[j, : known[j], r], color=INK, lw=0.7, **_used(size))
+            opening = np.full(len(_LEVELS), y[j, known[j] - 1, r])
+            marks.fan(axes, np.r_[x[known[j] - 1], ahead], np.c_[opening, ends[..., r]])
+            size = 3.2 if len(x) <= 30 else 2.4 if time.dense else 1.6
+            marks.line(axes, x[used], y[j, used, r], color=INK, lw=0.7, **_used(size))
             axes.plot(x[known[j] :], y[j, known[j] :, r], **_held_back(size))
             axes.set_ylim(spans[j])
-            inputs.time_axis(
-                sheet, axes, shown, labelled=last, until=ahead.max() if horizon else None
+            span = (
+                np.r_[x[used], ahead]
+                if time.dense
+                else np.r_[time.x.ravel(), *(f[0] for f in fans)]
             )
-            if column and same:
-                axes.tick_params(labelleft=False)
+            time.apply(sheet, axes, labelled=last, span=span)
+            axes.tick_params(labelleft=not (column and same))
     sheet.key("Visits used", color=INK, lw=0.7, **_used(3.2))
     if horizon is None:
         sheet.key("Later visits", **_held_back(3.2))
-    sheet.key("Median forecast", color=BLUE)
-    sheet.key("80% band", color=BLUE, alpha=0.37, linewidth=7)
-    sheet.key("95% band", color=BLUE, alpha=0.16, linewidth=7)
-    sheet.note(note, more)
+    marks.fan_key(sheet, "Median forecast", "band")
+    sheet.note(
+        f"Of the visits used, the last {_WINDOW} are shown." * bool(firsts.any()), note, more
+    )
     return sheet.finish()
+
+
+def _against_later_visits(
+    fit: Fit, early: Panel, time: TimeAxis, derived: Derived
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each subject's later times, and the quantiles (level, time, response) of its forecasts."""
+    later = [x[a:b] for x, a, b in zip(time.x, early.stop, time.panel.stop, strict=True)]
+    options: dict[str, Any] = {"derived": derived, "samples": _SAMPLES}
+    if not time.exact:
+        ends = marks.quantiles(fit.predict(early, max(map(len, later)), **options).values, _LEVELS)
+        return [(x, ends[:, j, : len(x)]) for j, x in enumerate(later)]
+    fans = []
+    for j, x in enumerate(later):  # one at a time, as a forecast depends on the times asked for
+        draws = np.empty((1, 0, len(early.responses) + len(derived or ())))
+        if len(x):
+            draws = fit.predict(early.subset([j]), times=x.tolist(), **options).values[:, 0]
+        fans.append((x, marks.quantiles(draws, _LEVELS)))
+    return fans
 
 
 def _used(size: float) -> dict[str, Any]:
@@ -134,7 +156,7 @@ def _held_back(size: float) -> dict[str, Any]:
 
 def _typical(fit: Fit) -> list[int]:
     """A well-observed subject from each of the largest clusters, not picked for how it fits."""
-    groups = [group for group in cluster_groups(fit, None, _ACROSS + 1) if not group.pooled]
+    groups = Shown(fit, _ACROSS + 1).single
     seen = np.isfinite(fit.panel.y).sum(axis=(1, 2))
     rng, rows = np.random.default_rng(0), []
     for group in groups[:_ACROSS]:
@@ -144,23 +166,33 @@ def _typical(fit: Fit) -> list[int]:
     return rows
 
 
-def _first_visits(panel: Panel, given: int | None) -> Panel:
+def _first_visits(panel: Panel, given: int | None, *, dense: bool) -> Panel:
     """`panel` as it stood after each subject's first `given` visits, its later `x` planned."""
     visits = np.arange(len(panel.times))
     observed = np.isfinite(panel.y).any(axis=2)
     entry = observed.argmax(axis=1)
-    count = (panel.stop - entry + 1) // 2 if given is None else require_count("given", given)
+    count = (panel.stop - entry + 1) // 2
+    if given is not None:
+        count = np.full_like(count, require_count("given", given))
+    elif dense:
+        count = np.maximum(count, panel.stop - entry - _HELD_BACK)
     kept = observed & (visits < (entry + count)[:, None])
     stop = len(visits) - kept[:, ::-1].argmax(axis=1)
     # All subjects are run on equally far. Steps past the schedule are never drawn.
     subject, step = np.indices((len(stop), len(visits))).reshape(2, -1)
     visit = stop[subject] + step
     x = panel.x[subject, np.minimum(visit, visits[-1])]
+    planned, own = np.column_stack([subject, visit, x]), panel.exact_times
+    if own is not None:
+        planned[:, 1] = own[subject, np.minimum(visit, visits[-1])]
+        planned = planned[visit < panel.stop[subject]]
+        own = np.where(visits < stop[:, None], own, np.nan)
     return dataclasses.replace(
         panel,
         y=np.where(kept[:, :, None], panel.y, np.nan),
         stop=stop,
-        planned=np.column_stack([subject, visit, x]),
+        planned=planned,
+        exact_times=own,
     )
 
 

@@ -8,13 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 
 from lsbvar import words
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, unknown
-from lsbvar.report.figures import wrapping
-from lsbvar.report.figures.sheet import Sheet, whole_numbers
+from lsbvar.posterior.fitted import structure_name
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
@@ -97,32 +95,6 @@ def observed(panel: Panel, derived: Derived = None) -> tuple[np.ndarray, list[st
     return np.where(np.isfinite(y.values), y.values, np.nan), list(y["response"].values.tolist())
 
 
-def has_numeric_times(panel: Panel) -> bool:
-    return panel.times.dtype.kind in "fiu"
-
-
-def visit_spots(panel: Panel) -> np.ndarray:
-    """Where each visit stands on a time axis: at its time, or in order if times are labels."""
-    if has_numeric_times(panel):
-        return panel.times.astype(float)
-    return np.arange(len(panel.times), dtype=float)
-
-
-def time_axis(
-    sheet: Sheet, axes: Axes, panel: Panel, *, labelled: bool = True, until: float | None = None
-) -> None:
-    """Give `axes` the whole schedule as its x axis, and on `until` a later time."""
-    spots = visit_spots(panel)
-    axes.set_xlim(limits([spots[0], spots[-1], until], 0.04))
-    if not has_numeric_times(panel):
-        keep = wrapping.every(spots, 7)
-        sheet.xnames(axes, [panel.times[t] for t in keep], keep)
-    elif (spots % 1 == 0).all():
-        whole_numbers(axes.xaxis)
-    if not labelled:
-        axes.tick_params(labelbottom=False)
-
-
 def limits(values: Any, margin: float = 0.05) -> tuple[float, float]:
     """Axis limits that hold the finite `values`."""
     finite = np.asarray(values, dtype=float)
@@ -143,8 +115,29 @@ def row_limits(panels: Sequence[Any]) -> tuple[list[tuple[float, float]], bool]:
     return [whole] * len(own), True
 
 
-def model_of(fit: Fit) -> str:
-    return str(require_fit(fit).tree.attrs["model"])
+def is_mixture(fit: Fit) -> bool:
+    """Whether the model lets subjects fall into clusters at all."""
+    return require_fit(fit).draws.model != "parametric"
+
+
+def by_covariates(fit: Fit) -> bool:
+    """Whether the model lets covariates change the chance of each cluster."""
+    return require_fit(fit).draws.model == "lsb"
+
+
+def is_diary(fit: Fit) -> bool:
+    """Whether the clusters are net of each subject's level, so that their paths look alike."""
+    return structure_name(require_fit(fit)) == "diary"
+
+
+def has_lag(fit: Fit) -> bool:
+    specification = getattr(fit.draws, "specification", None)
+    return specification is None or specification.structure.lags > 0
+
+
+def has_effects(fit: Fit) -> bool:
+    """Whether a covariate or a trend bears on the responses."""
+    return len(fit.panel.baseline) > 1 or bool(fit.panel.varying)
 
 
 def require_fit(fit: Fit) -> Fit:

@@ -11,9 +11,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Colormap, to_rgba_array
 
 from lsbvar.arrays import quantiles
-from lsbvar.report.figures.style import GREY, INK, SMALL
+from lsbvar.report.figures.sheet import Sheet
+from lsbvar.report.figures.style import BLUE, GREY, INK, SMALL
 
+ENDS = ["lower95", "lower80", "median", "upper80", "upper95"]
 MOST_DOTS = 3000
+_MOST_VERTICES = 3000  # of the paths in a panel, past which they are drawn as a bitmap
 BOXES = "Boxes show the median and quartiles; whiskers reach the 2.5% and 97.5% points."
 
 
@@ -43,12 +46,16 @@ def dots(axes: Axes, x: np.ndarray, y: np.ndarray, color: Any, crowd: int | None
     )
 
 
-def paths(axes: Axes, x: np.ndarray, y: np.ndarray, color: Any) -> None:
-    """One thin line for each row of `y`, bridging its gaps."""
-    seen = np.isfinite(y)
-    lines = [np.column_stack([x[keep], row[keep]]) for row, keep in zip(y, seen, strict=True)]
-    alpha = float(np.clip(3 / max(len(y), 1) ** 0.5, 0.28, 0.9))
-    axes.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=alpha))
+def paths(axes: Axes, lines: list[np.ndarray], color: Any) -> None:
+    """Thin lines through (time, value) points; a dot for a subject that was seen once."""
+    alpha = float(np.clip(3 / max(len(lines), 1) ** 0.5, 0.28, 0.9))
+    heavy = sum(map(len, lines)) > _MOST_VERTICES
+    axes.add_collection(
+        LineCollection(lines, colors=color, linewidths=0.6, alpha=alpha, rasterized=heavy)
+    )
+    if lone := [points for points in lines if len(points) == 1]:
+        x, y = np.concatenate(lone).T
+        axes.scatter(x, y, 4, color=color, alpha=alpha, linewidths=0)
     axes.autoscale_view()
 
 
@@ -61,7 +68,13 @@ def line(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
 
 
 def band(
-    axes: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, color: Any, alpha: float
+    axes: Axes,
+    x: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    color: Any,
+    alpha: float,
+    zorder: float = 1.0,
 ) -> None:
     """The area between two lines, bridging their gaps."""
     seen = np.isfinite(low) & np.isfinite(high)
@@ -69,7 +82,20 @@ def band(
         axes.vlines(x[seen], low[seen], high[seen], color=color, alpha=alpha, linewidth=6)
     elif seen.any():
         xs, ys = np.r_[x[seen], x[seen][::-1]], np.r_[low[seen], high[seen][::-1]]
-        axes.fill(xs, ys, color=color, alpha=alpha, linewidth=0)
+        axes.fill(xs, ys, color=color, alpha=alpha, linewidth=0, zorder=zorder)
+
+
+def fan(axes: Axes, x: np.ndarray, ends: np.ndarray) -> None:
+    """A median within its 80% and 95% bands: `ends` is (5, points), from lowest to highest."""
+    band(axes, x, ends[0], ends[4], BLUE, 0.16)
+    band(axes, x, ends[1], ends[3], BLUE, 0.25)
+    line(axes, x, ends[2], color=BLUE)
+
+
+def fan_key(sheet: Sheet, middle: str, edge: str) -> None:
+    sheet.key(middle, color=BLUE)
+    sheet.key(f"80% {edge}", color=BLUE, alpha=0.37, linewidth=7)
+    sheet.key(f"95% {edge}", color=BLUE, alpha=0.16, linewidth=7)
 
 
 def _segments(
@@ -86,6 +112,12 @@ def intervals(axes: Axes, ends: np.ndarray, colours: Any, at: np.ndarray | None 
         lines = list(_segments(at, ends[low], ends[high]))
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=thickness))
     axes.plot(ends[2], at, "o", markersize=4, color="white", markeredgecolor=INK, mew=0.8)
+
+
+def interval_key(sheet: Sheet, color: str) -> None:
+    sheet.key("Median", linestyle="none", marker="o", ms=4, mfc="white", mec=INK, mew=0.8)
+    sheet.key("80% interval", color=color, linewidth=3)
+    sheet.key("95% interval", color=color, linewidth=1)
 
 
 def boxes(axes: Axes, groups: Sequence[np.ndarray], colours: Any, *, upright: bool = False) -> None:

@@ -50,6 +50,7 @@ class Sheet:
         self._sides = np.full(columns, 0.3)  # what the labels left of each column take
         self._key: list[Line2D] = []
         self._notes: list[str] = []
+        self._glossary: list[str] = []
         self._right = 0.1
 
     @classmethod
@@ -71,6 +72,7 @@ class Sheet:
         axes = self.figure.add_subplot(self._grid[row, column])
         axes.set_xlabel(str(xlabel))
         axes.set_ylabel(wrapping.wrap(ylabel, self._heights[row] + 0.1, lines=3))
+        self._sides[column] = max(self._sides[column], 0.5 * bool(ylabel))
         self._places[axes], self._titles[axes] = (row, column), [str(title), detail]
         return axes
 
@@ -98,6 +100,11 @@ class Sheet:
     def note(self, *texts: str) -> None:
         """Say under the panels what they leave out, so that it travels with the figure."""
         self._notes.extend(filter(None, texts))
+
+    def glossary(self, entries: Sequence[str]) -> None:
+        """Spell out, under the panels, what their short labels stand for."""
+        kept = (wrapping.shorten(entry, 1.9, SMALL) for entry in entries)
+        self._glossary = [entry.replace(" ", "\N{NO-BREAK SPACE}") for entry in kept]
 
     def scale(self, colours: Colormap, low: float, high: float, label: object) -> Colorbar:
         """Add a colour bar to the right of the first row."""
@@ -154,6 +161,9 @@ class Sheet:
 
     def _add_note(self) -> float:
         note = wrapping.wrap(" ".join(dict.fromkeys(self._notes)), 0.97 * self._width, SMALL, 8)
+        if self._glossary:
+            entries = wrapping.wrap("; ".join(self._glossary), 0.97 * self._width, SMALL, 20)
+            note = f"{entries}.\n{note}"
         if not note:
             return 0.0
         self.figure.supxlabel(note, x=0.01, ha="left", size=SMALL, color=MUTED)

@@ -111,6 +111,7 @@ def _settings() -> dict[Any, Any]:
                 "major.pad": TICK_POINTS,
             }.items()
         },
+        "pdf.fonttype": 42,  # many journals refuse the default, Type 3
         "svg.fonttype": "none",  # text stays text: searchable, editable, and in any script
         "svg.hashsalt": "lsbvar",
     }
