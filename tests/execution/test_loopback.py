@@ -66,6 +66,7 @@ def test_a_private_ray_stays_on_loopback(tmp_path, unbroken):
     code = """
 import sys, ray, lsbvar  # Ray is imported first, as in a notebook: too early for any setting
 from tests.execution import runs
+import warnings; warnings.filterwarnings("error", ".*Running on threads instead")
 lsbvar.fit(runs.panel(), **runs.FIXED, runner="ray", out=sys.argv[1])
 """
     endpoints = trace(tmp_path, code, tmp_path / "run")

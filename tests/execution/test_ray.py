@@ -19,16 +19,20 @@ from lsbvar.execution.ray.private import QUIET, PrivateRay
 from tests.execution import runs
 from tests.execution.runs import FIXED, assert_same_run, panel
 
+pytestmark = pytest.mark.filterwarnings("error:.*Running on threads instead")
+
 
 @pytest.fixture(scope="class")
 def private():
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("RAY_ADDRESS", raising=False)
+        patch.setenv("LSBVAR_RAY_TIMEOUT", "900")
         patch.setattr(session, "usable_cpus", lambda: 2)
         settings = {name: os.environ.get(name) for name in [*QUIET, "RAY_AUTH_TOKEN", "HOME"]}
         children = set(psutil.Process().children())
         with ray_session() as running:
             yield running
+            assert running.pool.place == "a private Ray"  # and not the threads that stand in for it
         assert set(psutil.Process().children()) <= children
         assert {name: os.environ.get(name) for name in settings} == settings
 
@@ -117,6 +121,26 @@ class TestOnOneRay:
         monkeypatch.setattr(actors, "ATTEMPTS", 1)
         [(_, error)] = run_tasks(lambda _: os._exit(1), [0], "ray")
         assert isinstance(error, InputError) and "lost its Ray worker" in str(error)
+
+    def test_a_frozen_actor_is_replaced_and_a_slow_one_is_not(self, private, monkeypatch, tmp_path):
+        def task(freeze):
+            with (tmp_path / "calls").open("a") as calls:
+                calls.write(f"{freeze} ")
+            if freeze and not (tmp_path / "frozen").exists():
+                (tmp_path / "frozen").write_text(str(os.getpid()))
+                os.kill(os.getpid(), signal.SIGSTOP)
+            time.sleep(0 if freeze else 7)
+            return freeze
+
+        monkeypatch.setattr(private.pool, "_silence", 5.0)
+        with pytest.warns(lsbvar.LsbvarWarning, match="worker was lost"):
+            assert dict(run_tasks(task, [0, 1], "ray")) == {0: 0, 1: 1}
+        assert sorted((tmp_path / "calls").read_text().split()) == ["0", "1", "1"]
+
+    def test_no_process_of_rays_has_the_keepers_pipe(self, private):
+        keeper = psutil.Process(private._private._keeper.pid)
+        inputs = {os.readlink(f"/proc/{p.pid}/fd/0") for p in [keeper, *keeper.children()]}
+        assert inputs == {os.devnull}
 
     def test_a_second_address_is_refused(self, dead_address):
         with pytest.raises(InputError, match="already connected to a private Ray"):

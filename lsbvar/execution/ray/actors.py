@@ -3,12 +3,14 @@
 An actor holds only a cache between calls, so any of them can run any chain's next block, and a dead
 one costs only the call that it was making. One thread of the driver looks after each. An actor that
 is still waiting for a CPU takes no call, so having too few CPUs can't deadlock.
+
+Waits are counted in polls, not by the clock, so that a laptop's sleep uses none of them up.
 """
 
 from __future__ import annotations
 
 import contextlib
-import functools
+import os
 import pickle
 import threading
 import time
@@ -20,10 +22,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lsbvar.errors import InputError, LsbvarWarning
+from lsbvar.execution.pool import one_blas_thread
+from lsbvar.execution.ray.worker import check_identity, identity_function, worker_class
 
 ATTEMPTS = 3  # new actors that may die on one call, or in a row as they start
 POLL_SECONDS = 0.2
-CACHE_BYTES = 64 * 2**20  # of other fits' data that an actor keeps, for when their turn comes
+STARTING_SECONDS = 120.0  # for a private Ray to give its first worker, or a cluster to answer
+WAITING_SECONDS = 900.0  # for a cluster to give any worker, or a busy worker a sign of life
+LEAVING_SECONDS = 30.0
+
+
+def patience(seconds: float) -> float:
+    """How long to wait: `seconds`, unless the user has set one time for every wait."""
+    text = os.environ.get("LSBVAR_RAY_TIMEOUT") or str(seconds)
+    with contextlib.suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise InputError(f"LSBVAR_RAY_TIMEOUT must be a positive number of seconds, not {text!r}.")
 
 
 @dataclass
@@ -38,7 +53,7 @@ class _SharedValue:
     """Goes to the object store once, when the first call needs it."""
 
     def __init__(self, value: Any) -> None:
-        self._value = value
+        self.value = value
         self._lock = threading.Lock()
         self._reference: Any = None
 
@@ -48,7 +63,7 @@ class _SharedValue:
 
         with self._lock:
             if self._reference is None:
-                self._reference = ray.put(ray.cloudpickle.dumps(self._value))
+                self._reference = ray.put(ray.cloudpickle.dumps(self.value))
             return [self._reference]
 
 
@@ -56,18 +71,29 @@ class _Closed(Exception):
     pass
 
 
-class ActorPool:
-    """Calls can be submitted at once. They wait for `open`, which says that Ray is up."""
+class _Silent(Exception):
+    """An actor is alive, as far as Ray knows, but doesn't answer."""
 
-    def __init__(self, place: str, most: int, compiles_here: bool) -> None:
-        self.place, self.compiles_here = place, compiles_here
+
+class ActorPool:
+    """Calls can be submitted at once. They wait for `open`, which says that Ray is up.
+
+    The pool of a `private` Ray that gives no worker makes its calls on threads instead.
+    """
+
+    def __init__(self, place: str, most: int, private: bool) -> None:
+        self.place, self.compiles_here = place, private
         self._most = most
         self._calls: deque[_Call] = deque()
         self._threads: list[threading.Thread] = []
         self._wanted = self._ready = 0
         self._open = self._closed = self._disconnecting = False
+        self._may_fall_back, self._on_threads, self._notice = private, False, ""
         self._failure: Exception | None = None
         self._changed = threading.Condition()
+        self._silence = patience(WAITING_SECONDS)
+        limit = patience(STARTING_SECONDS if private else WAITING_SECONDS)
+        threading.Thread(target=self._watch, args=(limit,), daemon=True).start()
 
     def open(self) -> None:
         with self._changed:
@@ -83,12 +109,15 @@ class ActorPool:
         with self._changed:
             self._closed, self._disconnecting = True, disconnecting
             self._changed.notify_all()
+        deadline = time.monotonic() + LEAVING_SECONDS
         for thread in self._threads:
-            thread.join()
+            thread.join(max(0, deadline - time.monotonic()))
 
     def fail(self, error: Exception) -> None:
-        """Fail every call, now and later."""
+        """Fail every call, now and later, unless threads can take them."""
         with self._changed:
+            if self._may_fall_back:
+                return self._fall_back(error)
             self._failure = self._failure or error
             calls, self._calls = self._calls, deque()
         for call in calls:
@@ -103,7 +132,9 @@ class ActorPool:
             self._wanted += wanted
             self._grow()
         try:
+            self._give_notice()
             yield
+            self._give_notice()
         finally:
             with self._changed:
                 self._wanted -= wanted
@@ -117,16 +148,64 @@ class ActorPool:
         return call.future
 
     def status(self) -> str:
+        self._give_notice()
+        if self._on_threads:
+            return ""
         if not self._open:
             return "starting Ray"
         if not self._ready:
             return "starting the workers" if self.compiles_here else "waiting for a free CPU"
         return ""
 
+    def _fall_back(self, error: Exception) -> None:
+        if not self._on_threads and not self._closed:
+            self._on_threads, self.place = True, "this machine"
+            self._notice = f"{error} Running on threads instead, which give the same draws."
+            for _ in range(self._most):
+                threading.Thread(target=self._serve_here, daemon=True).start()
+
+    def _give_notice(self) -> None:
+        """In the caller's thread, whose filters for warnings are the ones that count."""
+        with self._changed:
+            notice, self._notice = self._notice, ""
+        if notice:
+            warnings.warn(notice, LsbvarWarning, stacklevel=1)
+
+    def _serve_here(self) -> None:
+        with contextlib.suppress(_Closed):
+            while True:
+                call = self._next_call()
+                function, *args = (
+                    p.value if isinstance(p, _SharedValue) else p for p in call.parts
+                )
+                try:
+                    with one_blas_thread():
+                        call.future.set_result(function(*args))
+                except BaseException as error:
+                    call.future.set_exception(error)
+
+    def _watch(self, limit: float) -> None:
+        """Give up once calls have waited `limit` seconds with no worker to take them."""
+        waited = 0.0
+        while not (self._closed or self._on_threads or self._failure):
+            time.sleep(POLL_SECONDS)
+            waited = waited + POLL_SECONDS if self._calls and not self._ready else 0.0
+            if waited >= limit:
+                why = "" if self.compiles_here else " Its CPUs may all be taken."
+                self.fail(
+                    InputError(
+                        f"No worker came from {self.place} in {limit:g} seconds "
+                        f"(LSBVAR_RAY_TIMEOUT sets that time).{why}"
+                    )
+                )
+
+    @property
+    def _done_with_ray(self) -> bool:
+        return self._closed or self._on_threads
+
     def _grow(self) -> None:
-        while (
-            self._open and not self._closed and len(self._threads) < min(self._wanted, self._most)
-        ):
+        most = min(self._wanted, self._most)
+        while self._open and not self._done_with_ray and len(self._threads) < most:
             self._threads.append(threading.Thread(target=self._tend, daemon=True))
             self._threads[-1].start()
 
@@ -143,13 +222,13 @@ class ActorPool:
         import ray
 
         failed_starts = 0
-        while not self._closed:
+        while not self._done_with_ray:
             actor: Any = None
             try:
                 self._check_connected()
                 born = time.monotonic()
-                actor = ray.remote(num_cpus=1)(_worker_class()).remote()
-                _check_identity(self._get(actor.identify.remote(_identity_function())))
+                actor = ray.remote(worker_class()).options(num_cpus=1, max_concurrency=2).remote()
+                check_identity(self._get(actor.identify.remote(identity_function())))
                 failed_starts = 0
                 self._serve(actor, born)
             except _Closed:
@@ -170,7 +249,10 @@ class ActorPool:
         import ray
 
         with self._changed:
+            if self._on_threads:
+                raise _Closed
             self._ready += 1
+            self._may_fall_back = False
         try:
             while True:
                 call = self._next_call()
@@ -180,10 +262,10 @@ class ActorPool:
                         p.reference() if isinstance(p, _SharedValue) else ray.cloudpickle.dumps(p)
                         for p in call.parts
                     ]
-                    worked, value = pickle.loads(self._get(actor.call.remote(*parts)))
+                    worked, value = pickle.loads(self._get(actor.call.remote(*parts), actor))
                 except ray.exceptions.RayTaskError as error:
                     worked, value = False, error
-                except ray.exceptions.RayError as error:
+                except (ray.exceptions.RayError, _Silent) as error:
                     return self._retry(call, born, error)
                 except _Closed:
                     raise
@@ -225,103 +307,29 @@ class ActorPool:
                 )
             )
 
-    def _get(self, reference: Any) -> Any:
+    def _get(self, reference: Any, actor: Any = None) -> Any:
+        """A call may take as long as it needs, while its `actor` gives signs of life."""
         import ray
 
-        while not ray.wait([reference], timeout=POLL_SECONDS)[0]:
-            if self._closed:
+        silent, question = 0.0, None
+        while True:
+            finished = ray.wait([reference], timeout=POLL_SECONDS)[0]
+            if self._done_with_ray:
                 raise _Closed
             self._check_connected()
-        return ray.get(reference)
+            if finished:
+                return ray.get(reference, timeout=self._silence)
+            silent += POLL_SECONDS
+            if actor is None or silent < self._silence / 10:
+                continue
+            question = question or actor.answer.remote()
+            if ray.wait([question], timeout=0)[0]:
+                silent, question = 0.0, None
+            elif silent >= self._silence:
+                raise _Silent(f"it gave no sign of life for {self._silence:g} seconds")
 
     def _check_connected(self) -> None:
         import ray
 
         if not ray.is_initialized():
             raise InputError("Ray was shut down while lsbvar was using it.")
-
-
-def _check_identity(theirs: tuple[str, str, str]) -> None:
-    host, version, digest = theirs
-    _, own_version, own_digest = _identity_function()()
-    if (version, digest) != (own_version, own_digest):
-        found = f"lsbvar {version}" if version else "no lsbvar that it can import"
-        if version == own_version:
-            found = f"another build of lsbvar {version}"
-        raise InputError(
-            f"A Ray worker on {host} has {found}, and this process has {own_version}. "
-            "Install the very same lsbvar on every node."
-        )
-
-
-# The two definitions below are local so that Ray sends their code, and not their names. They have
-# to work on a node whose lsbvar is another one, or absent.
-
-
-@functools.cache
-def _identity_function() -> Callable[[], tuple[str, str, str]]:
-    def identity() -> tuple[str, str, str]:
-        import hashlib
-        import socket
-        from pathlib import Path
-
-        try:
-            import lsbvar
-
-            version, package = lsbvar.__version__, Path(lsbvar.__file__).parent
-        except (ImportError, AttributeError):
-            return socket.gethostname(), "", ""
-        digest = hashlib.sha256()
-        for part in ("model", "sampler", "execution"):  # what a worker runs
-            for source in sorted((package / part).rglob("*.py")):
-                digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
-        return socket.gethostname(), version, digest.hexdigest()
-
-    return identity
-
-
-def _worker_class() -> type:
-    class Worker:
-        def __init__(self) -> None:
-            import os
-
-            for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-                os.environ[f"{library}_NUM_THREADS"] = "1"
-            self._shared: dict[str, tuple[Any, int]] = {}  # with their sizes, last used last
-
-        def _load(self, part: Any) -> Any:
-            import ray
-
-            if isinstance(part, bytes):
-                return ray.cloudpickle.loads(part)
-            # The sampler lays a problem out once for each object, so keep the very same one.
-            entry = self._shared.pop(key := part[0].hex(), None)
-            if entry is None:
-                content = ray.get(part[0])
-                entry = ray.cloudpickle.loads(content), len(content)
-                while sum(size for _, size in self._shared.values()) > CACHE_BYTES:
-                    del self._shared[next(iter(self._shared))]
-            self._shared[key] = entry
-            return entry[0]
-
-        def identify(self, identity: Any) -> Any:
-            return identity()
-
-        def call(self, *parts: Any) -> bytes:
-            # Bytes in and out give the call ordinary arrays. The object store's own are
-            # read-only, for which numba would compile everything again.
-            import traceback
-
-            from ray import cloudpickle
-
-            from lsbvar.execution.pool import one_blas_thread
-
-            try:
-                function, *args = map(self._load, parts)
-                with one_blas_thread():
-                    return cloudpickle.dumps((True, function(*args)))
-            except Exception as error:
-                error.add_note("On the Ray worker:\n" + traceback.format_exc())
-                return cloudpickle.dumps((False, error))
-
-    return Worker

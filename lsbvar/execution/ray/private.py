@@ -22,6 +22,7 @@ import threading
 from pathlib import Path
 
 LONGEST_FOLDER = 43  # bytes: Ray's sockets go below it, and their paths have a limit
+STOPPING_SECONDS = 20
 OBJECT_STORE_BYTES = 2**30
 QUIET = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on every system, this selects loopback
@@ -46,6 +47,8 @@ def scratch_folder() -> Path:
 
 def node_environment(home: Path, token: str) -> dict[str, str]:
     """The environment of a Ray node that stays on loopback. `home` is a `scratch_folder`."""
+    from lsbvar.paths import cache_root  # here, since the keeper runs this file on its own
+
     inherited = {
         name: value
         for name, value in os.environ.items()
@@ -59,6 +62,7 @@ def node_environment(home: Path, token: str) -> dict[str, str]:
         "RAY_memory_monitor_refresh_ms": "0",  # it kills our workers when other programs are large
         "HOME": str(home),
         "USERPROFILE": str(home),
+        "LSBVAR_CACHE_DIR": str(cache_root()),  # which would else be in that home, and be removed
         # The workers must import what the driver does, packages under the real home included.
         "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
         "OMP_NUM_THREADS": "1",
@@ -73,18 +77,24 @@ class PrivateRay:
         self.cpus = cpus
         self.token = secrets.token_hex(32)
         self._folder = scratch_folder()
-        with (self._folder / "keeper.log").open("wb") as log:
-            self._keeper = subprocess.Popen(
-                [sys.executable, "-P", __file__, str(self._folder), str(cpus)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=node_environment(self._folder, self.token),
-                start_new_session=True,
-            )
+        try:
+            with (self._folder / "keeper.log").open("wb") as log:
+                self._keeper = subprocess.Popen(
+                    [sys.executable, "-P", __file__, str(self._folder), str(cpus)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=log,
+                    env=node_environment(self._folder, self.token),
+                    start_new_session=True,
+                    # Windows has no sessions, and keeps Ctrl-C from a group of its own.
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                )
+        except OSError:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise
 
     def address(self) -> str:
-        """Wait until the cluster is up."""
+        """Wait until the cluster is up, or has been stopped."""
         assert self._keeper.stdout is not None
         with self._keeper.stdout as lines:
             for line in lines:
@@ -100,15 +110,22 @@ class PrivateRay:
         with contextlib.suppress(OSError, ValueError), self._keeper.stdin as pipe:
             pipe.write(b"\n")
         try:
-            self._keeper.wait(20)
+            self._keeper.wait(STOPPING_SECONDS)
         except subprocess.TimeoutExpired:
+            _kill_descendants(self._keeper.pid)
             self._keeper.kill()
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
 def _keep(folder: str, cpus: int) -> None:
+    # Ray's processes get the null device. On Windows, a process that inherits a pipe on which a
+    # thread is waiting hangs as it starts.
+    from_driver = os.dup(0)
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+
     def clean_up_when_told() -> None:
-        os.read(0, 1)
+        os.read(from_driver, 1)
         _clean_up(folder)
 
     threading.Thread(target=clean_up_when_told, daemon=True).start()
@@ -138,16 +155,20 @@ def _keep(folder: str, cpus: int) -> None:
         _clean_up(folder)
 
 
-def _clean_up(folder: str) -> None:
-    """Nothing in the cluster is worth a graceful exit, which would take seconds."""
+def _kill_descendants(parent: int) -> None:
     import psutil
 
-    with _cleaning:
-        for _ in range(3):
-            family = psutil.Process().children(recursive=True)
-            for process in family:
+    for _ in range(3):  # one may be starting another
+        with contextlib.suppress(psutil.Error):
+            for process in psutil.Process(parent).children(recursive=True):
                 with contextlib.suppress(psutil.Error):
                     process.kill()
+
+
+def _clean_up(folder: str) -> None:
+    """Nothing in the cluster is worth a graceful exit, which would take seconds."""
+    with _cleaning:
+        _kill_descendants(os.getpid())
         shutil.rmtree(folder, ignore_errors=True)
         if os.name == "posix":  # the keeper leads its own group: this takes any late child too
             os.killpg(os.getpid(), signal.SIGKILL)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import logging
 import os
 import socket
@@ -14,13 +15,12 @@ from urllib.parse import urlsplit
 
 from lsbvar.cpus import usable_cpus
 from lsbvar.errors import InputError
-from lsbvar.execution.ray.actors import ActorPool
+from lsbvar.execution.ray.actors import LEAVING_SECONDS, STARTING_SECONDS, ActorPool, patience
 from lsbvar.execution.ray.private import QUIET, PrivateRay
 from lsbvar.execution.shared import Shared
 from lsbvar.execution.signals import Interrupted, stop_requested
 
 MOST_ACTORS = 1024
-LEAVING_SECONDS = 30
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 _session: Shared[Session] = Shared()
@@ -32,6 +32,7 @@ def ray_session(address: str | None = None) -> Iterator[Session]:
 
     It is the caller's own Ray if one is running, and that is left running. Else it is the cluster
     at `address` or at RAY_ADDRESS, which a Ray Job sets. Else it is a private one on loopback.
+    If a private one can't be had, a warning says so and threads do the work.
     Fits inside one session share its actors.
     """
     if address is not None and not isinstance(address, str):
@@ -58,11 +59,18 @@ class Session:
             self._settled.set()
             return
         self.address = address or os.environ.get("RAY_ADDRESS") or "local"
-        if self.address == "local":
-            self._private = PrivateRay(usable_cpus())
-            self.pool = ActorPool("a private Ray", self._private.cpus, True)
-        else:
+        if self.address != "local":
             self.pool = ActorPool(f"the Ray cluster at {self.address}", MOST_ACTORS, False)
+        else:
+            self.pool = ActorPool("a private Ray", usable_cpus(), True)
+        try:
+            if importlib.util.find_spec("ray") is None:
+                raise OSError("Ray is not installed, and has no build for some machines")
+            if self.address == "local":
+                self._private = PrivateRay(usable_cpus())
+        except OSError as error:
+            self._give_up(error)
+            return
         # Off the main thread, Ray also leaves the caller's signal handlers alone.
         self._thread = threading.Thread(target=self._hold, name="lsbvar-ray", daemon=True)
         self._thread.start()
@@ -71,9 +79,12 @@ class Session:
     def reserve(self, wanted: int) -> Iterator[ActorPool]:
         # A wrong address should fail before a run folder is made. A private Ray has no address
         # to get wrong, so the caller's work overlaps its start.
+        waited, limit = 0.0, patience(STARTING_SECONDS)
         while self._private is None and not self._settled.wait(0.1):
             if stop_requested():
                 raise Interrupted
+            if (waited := waited + 0.1) >= limit:
+                self._give_up(TimeoutError(f"it did not let us in within {limit:g} seconds"))
         with self.pool.reserve(wanted):
             yield self.pool
 
@@ -97,14 +108,17 @@ class Session:
                 self._connect(stack)
                 self.pool.open()
             except Exception as error:
-                advice = "runner=local gives the same draws without Ray."
-                if self._private is None:
-                    advice = "Check the address, or leave it out to run on this machine."
-                reason = str(error).strip().rstrip(".")
-                self.pool.fail(InputError(f"Can't use {self.pool.place}: {reason}. {advice}"))
+                self._give_up(error)
             self._settled.set()
             self._closing.wait()
             self.pool.close(disconnecting=True)
+
+    def _give_up(self, error: Exception) -> None:
+        message = f"Can't use {self.pool.place}: {str(error).strip().rstrip('.')}."
+        if self.address != "local":
+            message += " Check the address, or leave it out to run on this machine."
+        self.pool.fail(InputError(message))
+        self._settled.set()
 
     def _connect(self, stack: contextlib.ExitStack) -> None:
         import ray
