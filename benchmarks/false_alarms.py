@@ -35,8 +35,9 @@ def replicate(fit: lsbvar.Fit, draw: int) -> lsbvar.Panel:
 def main() -> None:
     parser = cohorts.parser(__doc__)
     parser.add_argument("--replicates", type=int, default=40, help="of each panel, at most 100")
+    parser.add_argument("--toy", action="store_true")
     options = parser.parse_args()
-    count = 2 if options.toy else options.replicates
+    count, panels = (2, ["gapminder"]) if options.toy else (options.replicates, options.panels)
 
     def row(name: str) -> list[str]:
         with warnings.catch_warnings(action="ignore"):
@@ -55,7 +56,7 @@ def main() -> None:
         ]
 
     header = ["panel", "misfits in the data", "replicates with a misfit", "which"]
-    cohorts.print_table(header, map(row, options.panels))
+    cohorts.print_table(header, map(row, panels))
 
 
 if __name__ == "__main__":
