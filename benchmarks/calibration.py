@@ -16,7 +16,7 @@ from unittest import mock
 import numpy as np
 from scipy import stats
 
-from benchmarks.cohorts import print_table
+from benchmarks.cohorts import parse, print_table
 from lsbvar import sampler
 from lsbvar.sampler import compiled, plans
 from lsbvar.sampler.draws import as_block
@@ -65,7 +65,7 @@ def ranks(replicate: int) -> dict[str, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=500)
-    replicates = parser.parse_args().replicates
+    replicates = parse(parser, toy="--replicates 2").replicates
     sampler.compile_kernels()
 
     def every_move(*arguments: object) -> object:

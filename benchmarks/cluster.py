@@ -3,7 +3,8 @@
     python -m benchmarks.cluster
 
 Both must give the draws of a fit on threads, bit for bit. Needs the `cluster` extra, and Linux or
-macOS.
+macOS. With `--toy`, lsbvar's own private Ray stands in for the cluster: no node is lost, and no job
+is submitted.
 """
 
 from __future__ import annotations
@@ -22,8 +23,10 @@ from typing import Any
 import psutil
 
 import lsbvar
+from benchmarks.cohorts import parse, print_table
 from lsbvar.execution.ray.private import node_environment, scratch_folder
 
+HEADER = ["run", "same draws as on threads"]
 RAY = [sys.executable, "-m", "ray.scripts.scripts"]
 LSBVAR = [sys.executable, "-c", "import sys, lsbvar.cli; sys.exit(lsbvar.cli.main())"]
 
@@ -62,11 +65,25 @@ def same_draws(first: Path, second: Path) -> bool:
     return lsbvar.load(first).tree.equals(lsbvar.load(second).tree)
 
 
+def fit_command(thin: int) -> list[str]:
+    length = ["sampler.draws=200", f"sampler.thin={thin}", f"sampler.warmup={10 * thin}"]
+    return [*LSBVAR, "fit", "data=gapminder", *length]
+
+
+def run_toy(scratch: Path) -> bool:
+    fit = [*fit_command(1), "sampler.chains=1", "report=false"]
+    for runner in ("local", "ray"):
+        command = [*fit, f"runner={runner}", f"out={scratch / runner}"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    same = has_draws(scratch / "ray") and same_draws(scratch / "local", scratch / "ray")
+    print_table(HEADER, [["one private node", same]])
+    return same
+
+
 def run(scratch: Path, thin: int) -> bool:
     from ray.cluster_utils import Cluster
 
-    fit = [*LSBVAR, "fit", "data=gapminder", "sampler.draws=200", f"sampler.thin={thin}"]
-    fit.append(f"sampler.warmup={10 * thin}")
+    fit = fit_command(thin)
     threads, lost, job = (scratch / name for name in ("threads", "lost", "job"))
     subprocess.run([*fit, "runner=local", f"out={threads}"], check=True, stdout=subprocess.DEVNULL)
 
@@ -104,9 +121,8 @@ def run(scratch: Path, thin: int) -> bool:
         cluster.shutdown()
 
     sweeps = lsbvar.load(threads).tree.attrs["sweeps"]
-    print("| run | same draws as on threads |\n|---|---|")
-    print(f"| two nodes, one killed at sweep {lost_at:,} of {sweeps:,} | {survived} |")
-    print(f"| a Ray Job on the node that was left | {completed} |")
+    rows = [[f"two nodes, one killed at sweep {lost_at:,} of {sweeps:,}", survived]]
+    print_table(HEADER, [*rows, ["a Ray Job on the node that was left", completed]])
     if not noticed:
         print("The node took no block with it. If the fit had ended, raise --thin.")
     return survived and completed
@@ -116,7 +132,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--thin", type=int, default=50, help="lengthens the runs")
     parser.add_argument("--scratch", type=Path, help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    options = parse(parser)
     if options.scratch:
         sys.exit(0 if run(options.scratch, options.thin) else 1)
     # Start again, in the environment that keeps Ray to loopback.
@@ -124,6 +140,8 @@ def main() -> None:
     environment = node_environment(scratch, secrets.token_hex(32)) | {"RAY_TMPDIR": str(scratch)}
     command = [sys.executable, "-m", "benchmarks.cluster", *sys.argv[1:], f"--scratch={scratch}"]
     try:
+        if options.toy:
+            sys.exit(0 if run_toy(scratch) else 1)
         sys.exit(subprocess.run(command, env=environment).returncode)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

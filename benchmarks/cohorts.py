@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import platform
 import statistics
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -15,6 +16,8 @@ import lsbvar
 from lsbvar.data import example
 
 STANDARD = ("berkeley", "infants", "cpp", "smocc", "gapminder")
+TOY_LENGTH = {"chains": 2, "warmup": 4, "draws": 8, "thin": 1}
+_TOY_HELP = "only show that the benchmark runs: its figures then mean nothing"
 _GROWTH = {"id": "id", "time": "age", "responses": ["height", "weight"], "baseline": ["sex"]}
 _FILES: dict[str, tuple[str, dict]] = {
     "berkeley": ("berkeley.csv", _GROWTH | {"visits": list(range(2, 19))}),
@@ -87,10 +90,18 @@ def panel(name: str, data: Path | None = None) -> lsbvar.Panel:
 
 
 def parser(description: str | None, panels: Sequence[str] = STANDARD) -> argparse.ArgumentParser:
-    found = argparse.ArgumentParser(description=description)
+    found = argparse.ArgumentParser(description=description, conflict_handler="resolve")
+    found.add_argument("--toy", action="store_true", help=_TOY_HELP)
     found.add_argument("--data", type=Path, help="the folder with the real cohorts")
     found.add_argument("--panels", nargs="+", default=list(panels))
     return found
+
+
+def parse(parser: argparse.ArgumentParser, toy: str = "") -> argparse.Namespace:
+    """The command line. `--toy`, which every benchmark takes, stands for the arguments `toy`."""
+    if parser.get_default("toy") is None:
+        parser.add_argument("--toy", action="store_true", help=_TOY_HELP)
+    return parser.parse_args(toy.split() * ("--toy" in sys.argv) + sys.argv[1:])
 
 
 def spread(values: Sequence[float], digits: int = 3) -> str:

@@ -54,7 +54,7 @@ def main() -> None:
     parser.add_argument("--prior", default="auto")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--max-sweeps", type=int)
-    options = parser.parse_args()
+    options = cohorts.parse(parser, toy="--panels two_atoms --seeds 1 2 --max-sweeps 20")
     given = {"prior": options.prior, "max_sweeps": options.max_sweeps}
     panels = ((name, cohorts.panel(name, options.data)) for name in options.panels)
     cohorts.print_table(HEADER, (row(*pair, options.seeds, **given) for pair in panels))

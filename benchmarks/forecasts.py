@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import lsbvar
-from benchmarks.cohorts import print_table
+from benchmarks.cohorts import parse, print_table
 from lsbvar.model.elicit import prior_clusters
 from lsbvar.posterior.forecast.predictions import forecast_table
 from lsbvar.workflow.kfold import assign_folds
@@ -31,6 +31,14 @@ def read(table: pd.DataFrame) -> lsbvar.Panel:
     return lsbvar.read_panel(
         table, id="id", time="age", responses=RESPONSES, baseline=["sex"], trend="sqrt", visits=AGES
     )
+
+
+def toy_table() -> pd.DataFrame:
+    """Made-up children, with Berkeley's columns."""
+    child, age = (grid.ravel() for grid in np.meshgrid(np.arange(20), AGES))
+    noise = np.random.default_rng(1).normal(size=(2, len(age)))
+    sizes = {"height": 75 + 6 * age + noise[0], "weight": 6 + 3 * age + noise[1]}
+    return pd.DataFrame({"id": child, "age": age, "sex": np.where(child % 2, "f", "m"), **sizes})
 
 
 def held_out_forecasts(
@@ -86,8 +94,8 @@ def timing_rows(draws: int) -> Iterable[list[str]]:
         f"300 fitted subjects, {size}": lambda: fit.predict(None, 9),
         f"300 new subjects with one visit, {size}": lambda: fit.predict(first, 9),
         f"300 new subjects with ten visits, {size}": lambda: fit.predict(new, 9),
-        "10,000 prior draws of the clusters, 766 subjects, six values of σ²_α": (
-            lambda: prior_clusters(design)
+        f"{10 * draws:,} prior draws of the clusters, 766 subjects, six values of σ²_α": (
+            lambda: prior_clusters(design, draws=10 * draws)
         ),
     }
     fit.predict(first, samples=1), prior_clusters(design, draws=1)  # compile, or load the cache
@@ -99,15 +107,17 @@ def timing_rows(draws: int) -> Iterable[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder of berkeley.csv")
+    parser.add_argument("--data", type=Path, help="the folder of berkeley.csv")
     parser.add_argument(
         "--folds", type=int, choices=range(1, 6), default=5, help="fifths to hold out in turn"
     )
     parser.add_argument("--draws", type=int, help="a chain; by default, run until converged")
-    arguments = parser.parse_args()
+    arguments = parse(parser, toy="--folds 1 --draws 5")
+    if not (arguments.data or arguments.toy):
+        parser.error("--data is required")
     sampler = {"warmup": arguments.draws, "draws": arguments.draws}
 
-    table = pd.read_csv(arguments.data / "berkeley.csv")
+    table = toy_table() if arguments.toy else pd.read_csv(arguments.data / "berkeley.csv")
     table = table[table["age"].isin(AGES)]
     rows, notes = [], []
     for model in MODELS:

@@ -17,11 +17,12 @@ RUNS = {
 
 
 def main() -> None:
-    options = cohorts.parser(__doc__).parse_args()
+    options = cohorts.parse(cohorts.parser(__doc__), toy="--panels gapminder")
 
     def row(name: str) -> list[str]:
         panel, cells = cohorts.panel(name, options.data), [name]
         for (prior, sweep), length in RUNS.items():
+            length = cohorts.TOY_LENGTH if options.toy else length
             fit, spent = timed_fit(panel, prior=prior, sweep=sweep, **length)
             found = fit.diagnosis
             cells.append(f"{found.max_rhat:.3f} / {found.min_ess:,.0f} / {spent:.1f}")

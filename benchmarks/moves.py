@@ -26,14 +26,15 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10, help="of CPU time for each cell")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--variants", nargs="+", default=list(VARIANTS))
-    options = parser.parse_args()
+    options = cohorts.parse(parser, toy="--panels gapminder:paper")
     cases = []
     for name in options.panels:
         name, _, prior = name.partition(":")
         panel, keywords = cohorts.panel(name, options.data), {"prior": prior or "auto"}
         per_sweep = timed_fit(panel, warmup=100, draws=10, thin=5, **keywords)[1] / 50
         thin = max(1, round(options.seconds / per_sweep / 500))
-        cases.append((panel, keywords | {"warmup": 400, "draws": 500, "thin": thin}))
+        length = cohorts.TOY_LENGTH if options.toy else {"warmup": 400, "draws": 500, "thin": thin}
+        cases.append((panel, keywords | length))
 
     def row(variant: str) -> list[str]:
         fits = (timed_fit(p, VARIANTS[variant], seed=options.seed, **kw) for p, kw in cases)

@@ -17,13 +17,14 @@ LENGTH = {"chains": 2, "warmup": 500, "draws": 500, "thin": 2}
 
 
 def main() -> None:
-    options = cohorts.parser(__doc__).parse_args()
+    options = cohorts.parse(cohorts.parser(__doc__), toy="--panels gapminder")
+    length = cohorts.TOY_LENGTH if options.toy else LENGTH
 
     def row(name: str) -> list[str]:
         panel = cohorts.panel(name, options.data)
         with warnings.catch_warnings(action="ignore"):  # fits this short are not called converged
             auto, paper = (
-                heldout_scores(timed_fit(panel, prior=prior, **LENGTH)[0], 5)
+                heldout_scores(timed_fit(panel, prior=prior, **length)[0], 5)
                 for prior in ("auto", "paper")
             )
         gain = auto - paper

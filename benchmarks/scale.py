@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 import lsbvar
+from benchmarks.cohorts import parse
 from lsbvar.execution.schedule import WARMUP
 
 STEPS = ("read", "sample", "partition", "diagnose", "report")
@@ -111,7 +112,7 @@ def main() -> None:
     parser.add_argument("--warmup", type=int, default=WARMUP)
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--short-series", action=argparse.BooleanOptionalAction, default=True)
-    options = parser.parse_args()
+    options = parse(parser, toy="--subjects --visits 3 --no-short-series --warmup 5 --draws 10")
     length = (options.warmup, options.draws)
 
     columns = ["subjects", *(f"{step}, s" for step in STEPS), "total, s", "× the row above"]

@@ -18,8 +18,8 @@ from typing import Any
 from unittest import mock
 
 import lsbvar
-from benchmarks.cohorts import print_table, spread
-from benchmarks.speed.sweeps import milliseconds
+from benchmarks.cohorts import parse, print_table, spread
+from benchmarks.speed.sweeps import milliseconds, timings
 from lsbvar.execution import driver, pool, tasks
 from lsbvar.execution.ray import session
 
@@ -92,7 +92,7 @@ def print_blocks(fits: list[dict[str, float]]) -> None:
     print_table(["a block, on Ray", ""], rows)
 
 
-def print_ceiling() -> None:
+def print_ceiling(repeats: int) -> None:
     """What the machine itself gives: the bare sweeps on threads, with no driver, Ray or store."""
 
     def seconds(count: int) -> float:
@@ -103,7 +103,7 @@ def print_ceiling() -> None:
 
     with pool.one_blas_thread():
         seconds(1)
-        gains = [2 * seconds(1) / seconds(2) for _ in range(21)]
+        gains = [2 * seconds(1) / seconds(2) for _ in range(repeats)]
     print(f"\nThe bare sweeps on two threads, with no driver: a speed-up of {spread(gains)}.")
 
 
@@ -114,7 +114,7 @@ def main() -> None:
     parser.add_argument("--thin", type=int, default=1)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--runners", nargs="+", default=["ray", "local"])
-    options = parser.parse_args()
+    options = parse(parser, toy="--subjects 40 --draws 20 --repeats 1 --runners local")
     simulation = lsbvar.simulate("cohort", subjects=options.subjects)
     panel = lsbvar.read_panel(simulation.table, **simulation.options)
     length = {"warmup": options.draws // 10, "draws": options.draws, "thin": options.thin}
@@ -124,7 +124,8 @@ def main() -> None:
         print_rates(runner, fits[::2], fits[1::2])
         if runner == "ray":  # with threads, the driver's CPU time can't be told from the workers'
             print_blocks(fits[1::2])
-    print_ceiling()
+    with timings(options.toy):
+        print_ceiling(1 if options.toy else 21)
 
 
 if __name__ == "__main__":

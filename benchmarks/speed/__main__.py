@@ -14,7 +14,7 @@ from benchmarks import cohorts
 from benchmarks.speed.commands import compilation, runs, startup
 from benchmarks.speed.effective import effective
 from benchmarks.speed.steps import steps
-from benchmarks.speed.sweeps import floor, sweeps
+from benchmarks.speed.sweeps import floor, sweeps, timings
 from lsbvar import sampler
 
 PARTS = {
@@ -26,12 +26,12 @@ def main() -> None:
     parser = cohorts.parser(__doc__)
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
     parser.add_argument("--repeats", type=int, default=3)
-    options = parser.parse_args()
+    options = cohorts.parse(parser, toy="--panels gapminder --repeats 1")
     for name in options.panels if "effective" in options.parts else ():
         cohorts.panel(name, options.data)  # a missing file is better found now than at the end
     print(f"{cohorts.hardware()}. Cells are the median (range) of {options.repeats} repeats.")
     sampler.compile_kernels()
-    with threadpool_limits(1):
+    with threadpool_limits(1), timings(options.toy):
         for part in options.parts:
             PARTS[part](options)
 

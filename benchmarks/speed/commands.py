@@ -20,6 +20,7 @@ from benchmarks.speed.sweeps import keeping_share
 from lsbvar.cpus import usable_cpus
 
 SMALL = ["data=gapminder", "sampler.warmup=200", "sampler.draws=200"]
+TOY = ["runner=local", "report=false", "sampler.warmup=10", "sampler.draws=10", "sampler.thin=1"]
 PAPER = ["sampler.sweep=gibbs", "sampler.warmup=50000", "sampler.draws=5000", "sampler.thin=10"]
 
 
@@ -57,11 +58,14 @@ def timeline(overrides: list[str], case: str | None) -> dict[str, float]:
 
 
 def print_timelines(
-    title: str, fits: dict[str, list[str]], repeats: int, case: str | None = None
+    title: str, fits: dict[str, list[str]], options: Namespace, case: str | None = None
 ) -> None:
-    compileall.compile_dir(Path(lsbvar.__file__).parent, quiet=1)  # as installing does
-    timeline([*SMALL, "runner=local"], None)  # fills every cache
-    rounds = [[timeline(overrides, case) for overrides in fits.values()] for _ in range(repeats)]
+    if options.toy:
+        fits = {"toy": [*next(iter(fits.values())), *TOY]}
+    else:
+        compileall.compile_dir(Path(lsbvar.__file__).parent, quiet=1)  # as installing does
+        timeline([*SMALL, "runner=local"], None)  # fills every cache
+    rounds = [[timeline(fit, case) for fit in fits.values()] for _ in range(options.repeats)]
 
     def rows() -> Iterator[list[str]]:
         for stage in rounds[0][0]:
@@ -81,7 +85,7 @@ def runs(options: Namespace) -> None:
         data = {"path": str(path), **simulation.options}
         overrides = [f"data.{key}={json.dumps(value)}" for key, value in data.items()]
         fits = {"the paper's run": [*overrides, *PAPER], "to convergence": overrides}
-        print_timelines("cohort, 4 chains on Ray", fits, options.repeats, "cohort")
+        print_timelines("cohort, 4 chains on Ray", fits, options, "cohort")
 
 
 def startup(options: Namespace) -> None:
@@ -90,7 +94,7 @@ def startup(options: Namespace) -> None:
         "the same, `report=false`": [*SMALL, "runner=local", "report=false"],
         "a private Ray": SMALL,
     }
-    print_timelines("a small fit", fits, options.repeats)
+    print_timelines("a small fit", fits, options)
     commands = {
         "`lsbvar --help`": ["-m", "lsbvar", "--help"],
         "`import lsbvar`": ["-c", "import lsbvar"],
@@ -106,9 +110,10 @@ def compilation(options: Namespace) -> None:
     def once() -> tuple[float, float]:
         with tempfile.TemporaryDirectory() as empty:
             code = "import lsbvar.sampler; lsbvar.sampler.compile_kernels()"
-            sweep = python("-c", code, LSBVAR_CACHE_DIR=empty)
-            fit = ["-m", "lsbvar", "fit", *SMALL, "runner=local"]
-            cold, warm = (python(*fit, f"out={empty}/{n}", LSBVAR_CACHE_DIR=empty) for n in "ab")
+            cache = {} if options.toy else {"LSBVAR_CACHE_DIR": empty}
+            sweep = python("-c", code, **cache)
+            fit = ["-m", "lsbvar", "fit", *SMALL, *(TOY if options.toy else ["runner=local"])]
+            cold, warm = (python(*fit, f"out={empty}/{n}", **cache) for n in "ab")
         return sweep, cold - warm
 
     sweep, rest = zip(*(once() for _ in range(options.repeats)), strict=True)

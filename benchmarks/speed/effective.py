@@ -26,10 +26,11 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-def measure(name: str, data: Path | None, seed: int) -> dict[str, Outcome]:
+def measure(name: str, data: Path | None, seed: int, toy: bool) -> dict[str, Outcome]:
     panel, outcomes = cohorts.panel(name, data), {}
     with mock.patch.object(pool, "usable_cpus", return_value=1):
         for sweep, length in LENGTHS.items():
+            length = cohorts.TOY_LENGTH if toy else length
             fit, spent = timed_fit(panel, sweep=sweep, seed=seed, **length)
             found = fit.diagnosis
             outcomes[sweep] = Outcome(found.min_ess / spent, found.max_rhat, found.converged)
@@ -50,7 +51,9 @@ def effective(options: Namespace) -> None:
     header = [f"`{sweep}`: {what}" for sweep in LENGTHS for what in ("ESS/s", "R-hat", "converged")]
     with ProcessPoolExecutor(pool.usable_cpus(), multiprocessing.get_context("spawn")) as processes:
         futures = {
-            name: [processes.submit(measure, name, options.data, seed) for seed in seeds]
+            name: [
+                processes.submit(measure, name, options.data, seed, options.toy) for seed in seeds
+            ]
             for name in options.panels
         }
         cohorts.print_table(["panel", *header, "ratio"], map(row, options.panels))

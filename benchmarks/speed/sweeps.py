@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import statistics
 import time
 from argparse import Namespace
+from collections.abc import Iterator
+from unittest import mock
 
 import numpy as np
 
@@ -17,7 +20,16 @@ from lsbvar.sampler.problem import Problem, build_problem
 
 CASES = {"cohort": ("cohort", 50), "scenario I": ("1", 25)}
 SWEEPS = {"reference": 10, "gibbs": 2000, "full": 300}  # in one timing
+WARMUPS = {"reference": 30, "gibbs": 500, "full": 500}
 NEVER = 10**9
+
+
+@contextlib.contextmanager
+def timings(toy: bool) -> Iterator[None]:
+    """At toy size, a timing and its warm-up are a few sweeps each."""
+    few = dict.fromkeys(SWEEPS, 5) if toy else {}
+    with mock.patch.dict(SWEEPS, few), mock.patch.dict(WARMUPS, few):
+        yield
 
 
 @functools.cache
@@ -26,7 +38,7 @@ def warmed(case: str, sweep: str) -> tuple[Problem, dict[str, np.ndarray]]:
     panel = cohorts.panel(name)
     prior = resolve_prior(panel, "lsb", components, "auto", 1)
     problem = build_problem(panel, "lsb", components, prior, sweep)
-    warmup = 30 if sweep == "reference" else 500
+    warmup = WARMUPS[sweep]
     state = sampler.start(problem, 1, 2)
     return problem, sampler.advance(problem, state, warmup, warmup=warmup, thin=1)[0]
 
