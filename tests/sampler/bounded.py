@@ -1,5 +1,6 @@
 """One pass over the compiled code, for a process that checks bounds: see test_bounds.py."""
 
+import dataclasses
 import sys
 import warnings
 from unittest import mock
@@ -12,6 +13,7 @@ import lsbvar
 from lsbvar.posterior.heldout import log_score
 from lsbvar.sampler import compiled
 from lsbvar.sampler.kernels.simd.decorators import entry_point, kernel
+from lsbvar.sampler.kernels.simd.memory import known_shape
 from lsbvar.sampler.kernels.simd.packs import WIDTH, span
 from lsbvar.sampler.kernels.workspace import TILE, allocate_work
 
@@ -80,6 +82,11 @@ def reach(table, row, start, kind):
     _reach(table, row, start, kind)
 
 
+@entry_point
+def claim(packs, rows, columns):
+    return known_shape(packs, rows, columns)[0, 0, 0, 0]
+
+
 def show_that_an_overrun_is_caught():
     # The arrays lie inside larger ones, so that an overrun which is not caught does no harm.
     table = np.zeros((4, 2 * WIDTH))[1:3]
@@ -91,17 +98,17 @@ def show_that_an_overrun_is_caught():
         with pytest.raises(IndexError):
             reach(table, *overrun)
 
+    assert claim(np.ones((1, 2, 3, WIDTH)), 2, 3) == 1
+    with pytest.raises(IndexError):
+        claim(np.ones((1, 2, 3, WIDTH)), 3, 3)
+
     def cramped(data, plan):
         work = allocate_work(data, plan)
-        return type(work)(**_fields(work) | {"uniforms": work.uniforms[:-1]})
+        return dataclasses.replace(work, uniforms=work.uniforms[:-1])
 
     with mock.patch.object(compiled, "allocate_work", cramped), pytest.raises(IndexError):
         panel = table_and_panel(*PANELS[0][:-1])[1]
         lsbvar.fit(panel, warmup=1, draws=1, progress=False)
-
-
-def _fields(record):
-    return {name: value for name, value in vars(record).items() if not name.startswith("_")}
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ unbiased, and their spread gives honest standard errors against direct draws fro
 import dataclasses
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from lsbvar.jit import compiled as jitted
 from lsbvar.sampler import compiled, reference
@@ -21,8 +21,7 @@ from lsbvar.sampler.layout import lay_out
 from tests.sampler import toys
 
 CHAINS = 100
-# About 50 quantities a test: a right sampler passes 999 times in 1,000.
-LIMIT = stats.t.isf(0.001 / 50 / 2, CHAINS - 1)
+FALSE_ALARMS = 0.001  # the share of seeds with which a right sampler would fail a test
 
 
 def quantities(problem, draws, y):
@@ -58,19 +57,32 @@ def quantities(problem, draws, y):
         "together in a group": (labels[:, 2:] == labels[:, :-2]).mean(axis=1),
         "together across groups": (labels[:, 1:] == labels[:, :-1]).mean(axis=1),
     }
-    vectors = {
-        "G": draws.G.reshape(n, -1)[:, :6],
-        "own Phi": phi.mean(axis=1).reshape(n, -1)[:, :4],
-        "base mean": draws.base_mean[:, :2],
+    own = np.take_along_axis(away, labels[:, :, None], axis=1)
+    logit = draws.alpha @ problem.stick_design.T
+    # A coefficient that has lost touch with the data keeps its law, but its score grows.
+    pulled = error @ np.linalg.inv(draws.Sigma)[:, None]
+    by_lag = (pulled.swapaxes(2, 3) @ lag).reshape(n, len(series.y), -1)
+    surprise = (labels == 0) - special.expit(logit[:, :1]).sum(axis=1)
+    scores = {
+        "atom": (by_lag * (labels == labels[:, :1])[..., None]).swapaxes(1, 2) @ problem.modifiers,
+        "B": np.tensordot(pulled, series.x, [(1, 2), (0, 1)]),
+        "Gamma": np.tensordot(pulled.sum(axis=2), series.z, [1, 0]),
+        "first stick": surprise @ problem.stick_design,
+    }
+    vectors = {f"score of {name}": np.log1p(s.reshape(n, -1) ** 2) for name, s in scores.items()}
+    vectors |= {
+        "G": draws.G.reshape(n, -1),
+        "own atom": own.mean(axis=1) + draws.base_mean,
+        "own atom's spread": np.log1p(10 * own**2).mean(axis=1),
+        "base mean": draws.base_mean,
         "log stick variance": np.log(draws.alpha_var),
         "alpha": np.tanh(draws.alpha[:, :2]).reshape(n, -1),
         "alpha²": (np.tanh(draws.alpha / 2) ** 2).sum(axis=2)[:, :3],
     }
     for name, values in vectors.items():
         found |= {f"{name} {j}": column for j, column in enumerate(values.T)}
-    logit = np.einsum("nhm,im->nih", draws.alpha, problem.stick_design)
     for h in range(min(problem.components - 1, 3)):
-        found[f"stick {h} fits"] = (np.tanh(logit[:, :, h]) * (labels == h)).sum(axis=1)
+        found[f"stick {h} fits"] = (np.tanh(logit[:, h]) * (labels == h)).sum(axis=1)
     return found
 
 
@@ -88,7 +100,8 @@ def scores(problem, chains, rng):
 
 
 def failures(found):
-    return {name: round(float(t), 1) for name, t in found.items() if not abs(t) < LIMIT}
+    limit = stats.t.isf(FALSE_ALARMS / len(found) / 2, CHAINS - 1)
+    return {name: round(float(t), 1) for name, t in found.items() if not abs(t) < limit}
 
 
 def check_reference(problem, length=12, seed=1):

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from lsbvar.sampler import reference
+from lsbvar.sampler.kernels.simd.packs import WIDTH
 from lsbvar.sampler.kernels.state import MOVES, Plan
+from lsbvar.sampler.kernels.workspace import TILE, allocate_work
+from tests.sampler import geweke
 from tests.sampler.geweke import check_compiled, check_reference
 from tests.sampler.toys import toy
 
@@ -46,6 +49,41 @@ def test_full_sweep_with_subjects_beyond_the_leading_components(model):
 @pytest.mark.parametrize(("k", "components"), [(1, 2), (3, 3)])
 def test_full_sweep_with_other_sizes(k, components):
     assert check_compiled(toy(k=k, components=components), EVERY_MOVE, length=60)[0] == {}
+
+
+def test_full_sweep_with_more_than_a_pack_of_entries_in_an_atom():
+    problem = toy("linear_ddp", k=3, components=3, learn_scales=True)
+    assert len(problem.prior.phi_mean) > WIDTH
+    assert check_compiled(problem, EVERY_MOVE, length=40)[0] == {}
+
+
+def test_an_error_in_the_last_entry_of_an_atom_is_caught():
+    def nudge(state, *rest):
+        state.atoms[:, -1] += 0.05
+
+    failed = check_compiled(toy("linear_ddp", k=3, components=3), extra=nudge, length=40)[0]
+    assert "own atom 17" in failed
+
+
+def test_full_sweep_with_more_than_a_pack_of_covariates():
+    problem = toy(subjects=19, components=3, more_covariates=WIDTH + 1, learn_scales=True)
+    assert check_compiled(problem, EVERY_MOVE, length=40)[0] == {}
+
+
+def test_full_sweep_with_more_than_a_tile_of_subjects():
+    problem = toy(subjects=TILE + WIDTH + 5, visits=4, k=1, components=3)
+    assert check_compiled(problem, EVERY_MOVE, length=15)[0] == {}
+
+
+def test_sticks_that_miss_the_covariates_past_a_pack_are_caught(monkeypatch):
+    def blind(data, plan):
+        work = allocate_work(data, plan)
+        work.exact.w[WIDTH:] = 0
+        return work
+
+    monkeypatch.setattr(geweke, "allocate_work", blind)
+    failed = check_compiled(toy(subjects=19, components=3, more_covariates=WIDTH + 1), length=40)[0]
+    assert f"score of first stick {WIDTH + 2}" in failed
 
 
 @pytest.mark.parametrize(("model", "first_visit"), CASES)

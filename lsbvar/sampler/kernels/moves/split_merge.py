@@ -36,7 +36,7 @@ from lsbvar.sampler.kernels.sticks.carry import (
     keep_carried,
 )
 from lsbvar.sampler.kernels.sticks.logistic import sort_subjects
-from lsbvar.sampler.kernels.workspace import TILE, Work
+from lsbvar.sampler.kernels.workspace import Work
 
 _EVEN_SCANS = 3  # with even odds for the two parts, so that the new one can grow
 _SCANS = 5  # the others take their odds from a logistic regression on the covariates
@@ -116,7 +116,7 @@ def _scan(
     When not `splitting`, the last scan is made to end at `work.old_labels`.
     """
     labels, tables, fit, m = state.labels, work.exact, work.sticks.covariances[0], data.m
-    a, log_chance = labels[i], 0.0
+    a, log_chance, tile = labels[i], 0.0, tables.loglik.shape[1]
     labels[j] = b
     clear(fit, m, m + 1)
     for scan in range(1, _SCANS + 1):
@@ -132,8 +132,8 @@ def _scan(
         swap_rows(tables.terms, 1, b if b else a)
         for t in range(m):
             tables.alpha[0, t] = fit[t, m]
-        for start in range(0, data.subjects, TILE):
-            stop = min(start + TILE, data.subjects)
+        for start in range(0, data.subjects, tile):
+            stop = min(start + tile, data.subjects)
             fill_tables(tables, data, 2, 1, start, stop)
             for subject in range(start, stop):
                 if subject in (i, j) or labels[subject] not in (a, b):

@@ -51,6 +51,11 @@ def known_shape(typing: Any, array: Any, rows: Any, columns: Any) -> Any:
     def emit(context: Any, builder: Any, call: Any, values: Any) -> Any:
         source = context.make_array(array)(context, builder, values[0])
         shape = [builder.extract_value(source.shape, 0), *values[1:]]
+        if context.enable_boundscheck:  # indices will be checked against the shape claimed here
+            for axis, claimed in enumerate([*values[1:], _WORD(WIDTH)], 1):
+                actual = builder.extract_value(source.shape, axis)
+                with builder.if_then(builder.icmp_signed("!=", claimed, actual)):
+                    context.call_conv.return_user_exc(builder, IndexError, ("not this shape",))
         return _array_of_packs(context, builder, array, source.data, shape)
 
     return array(array, types.intp, types.intp), emit

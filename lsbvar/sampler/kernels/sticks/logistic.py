@@ -25,7 +25,7 @@ from lsbvar.sampler.kernels.state import (
     State,
     WorkingPrior,
 )
-from lsbvar.sampler.kernels.workspace import TILE, Sticks
+from lsbvar.sampler.kernels.workspace import Sticks
 
 
 @kernel
@@ -69,10 +69,10 @@ def outcomes(h: int, start: int, sticks: Sticks) -> Pack:
 @kernel
 def weighted_system(out: ndarray, h: int, data: Data, sticks: Sticks) -> None:
     """out = [∑ weight w w' | ∑ residual w], with the weights in place of the logits."""
-    m, count = data.m, sticks.reached[h]
+    m, count, tile = data.m, sticks.reached[h], sticks.weighted.shape[1]
     clear(out, m, m + 1)
-    for start in range(0, count, TILE):
-        stop = min(start + TILE, count)
+    for start in range(0, count, tile):
+        stop = min(start + tile, count)
         for i in range(start, stop, WIDTH):
             s, here, inside = span(i), span(i - start), positions(i) < count
             look_ahead(sticks.w, 0, m, i)
