@@ -19,7 +19,9 @@ def test_every_name_argument_and_field_is_still_there():
 
 
 def test_every_command_flag_option_and_group_means_what_it_did():
-    assert breaks(RELEASED["commands"], interface.command_line_interface()) == []
+    assert (
+        breaks(RELEASED["commands"], interface.command_line_interface(RELEASED["commands"])) == []
+    )
 
 
 def test_the_calls_that_the_docs_spell_out_need_only_import_lsbvar():

@@ -11,6 +11,7 @@ import importlib
 import inspect
 import json
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -40,7 +41,13 @@ PATHS = (
     "lsbvar.study.study_text",
 )
 DIAGNOSIS = ("converged", "max_rhat", "min_ess", "partition_disagreement")
-HYDRA_FLAGS = ("-m", "-cd", "-cp", "--config-path", "-cn", "--config-name")
+RUNS = {"": [], "RUN": ["one"], "RUN…": ["one", "many"]}
+SETTINGS_FLAGS = (
+    *(f"{flag} DIR GROUP=own" for flag in ("--config-dir", "-cd", "--config-path", "-cp")),
+    *(f"{flag} DIR/mine.yaml" for flag in ("--config", "--config-name", "-cn")),
+    "--config-dir=DIR --config-name=mine",
+    "-cp DIR -cn mine.yaml",
+)
 # An option is held by what it makes of each of these.
 VALUES = ("word", "3", "0.5", "true", "[1,2]", "[a,b]", "{a:b}", "{a:[1]}")
 
@@ -130,38 +137,78 @@ def settings(command, *words):
     return found
 
 
-def command_interface(command, groups):
-    """A command's flags, its defaults, and the settings that each option and group gives."""
-    defaults = settings(command)
-
-    def changes(word):
-        found = settings(command, word)
-        return found and {k: repr(v) for k, v in found.items() if defaults.get(k) != v}
-
-    words = [f"{group}={name}" for group, name in groups if group in command.keys]
-    aliases = [alias for alias, key in ALIASES.items() if key in command.keys]
-    for key in (*command.keys, *aliases):
-        if key not in dict(groups):
-            words += [f"{key}={value}" for value in VALUES]
-            words += [f"{key}.a={value}" for value in ("b", "[1]")]
-    flags = {}
-    for flag in (*command.flags, *HYDRA_FLAGS):
-        if given := parsed(command, f"{flag}=x" if "-c" in flag else flag):
-            flags[flag] = given.flags
-    return {
-        "runs": dict.fromkeys(
-            {"": [], "RUN": ["one"], "RUN…": ["one", "many"]}[command.runs], True
-        ),
-        "flags": flags,
-        "defaults": {key: repr(value) for key, value in defaults.items()},
-        "options": {word: found for word in words if (found := changes(word)) is not None},
+def changes(command, words, defaults):
+    """What these words change in a command's settings, or None if it refuses them."""
+    found = settings(command, *words)
+    return found and {
+        key: repr(value) for key, value in found.items() if defaults.get(key) != value
     }
 
 
-def command_line_interface():
+def flags(command, defaults):
+    """The flags that a command takes. Those that name a file are held by what they read from it."""
+    found = {flag: True for flag in ("--multirun", "-m", "--json") if parsed(command, flag)}
+    with tempfile.TemporaryDirectory() as folder:
+        key = "seed" if "seed" in command.keys else "out"
+        Path(folder, "mine.yaml").write_text(f"{key}: {5 if key == 'seed' else 'there'}")
+        group, entry = ("study", "subjects") if "study" in command.keys else ("data", "header_row")
+        Path(folder, group).mkdir()
+        Path(folder, group, "own.yaml").write_text(f"{entry}: 7")
+        for line in SETTINGS_FLAGS:
+            words = line.replace("GROUP", group).split()
+            if made := changes(command, [w.replace("DIR", folder) for w in words], defaults):
+                found[line] = made
+    return found
+
+
+def every_option(command, defaults):
+    """Each word that a command takes, of many that are tried, with the settings that it gives."""
     files = sorted((Path(lsbvar.__file__).parent / "conf").glob("*/*.yaml"))
-    groups = [(file.parent.name, file.stem) for file in files]
-    return {name: command_interface(command, groups) for name, command in COMMANDS.items()}
+    groups = {file.parent.name for file in files}
+    words = [f"{f.parent.name}={f.stem}" for f in files if f.parent.name in command.keys]
+    aliases = [alias for alias, key in ALIASES.items() if key in command.keys]
+    for key in (*command.keys, *aliases):
+        if key not in groups:
+            words += [f"{key}={value}" for value in VALUES]
+            words += [f"{key}.a={value}" for value in ("b", "[1]")]
+    found = {word: changes(command, [word], defaults) for word in words}
+    return {word: made for word, made in found.items() if made is not None}
+
+
+def replayed(command, defaults, released):
+    """What the released words give now. Composing is slow, so unrelated words share a line."""
+    lines = []
+    for word, made in released.items():
+        plain = list(made) == [word.partition("=")[0]]
+        keys = set(made) if plain else set(command.keys)
+        line = next((line for line in lines if not keys & line[1]), None)
+        if line is None:
+            lines.append(line := ([], set()))
+        line[0].append(word)
+        line[1].update(keys)
+    found = {}
+    for words, _ in lines:
+        together = changes(command, words, defaults)
+        for word in words:  # if the line is refused, learn for which word
+            found[word] = changes(command, [word], defaults) if together is None else together
+    return found
+
+
+def command_line_interface(released=None):
+    """Every command's flags, defaults and options: all of them, or those of a `released` record."""
+    found = {}
+    for name, command in COMMANDS.items():
+        if released is None or name in released:
+            defaults = settings(command)
+            found[name] = {
+                "runs": dict.fromkeys(RUNS[command.runs], True),
+                "flags": flags(command, defaults),
+                "defaults": {key: repr(value) for key, value in defaults.items()},
+                "options": replayed(command, defaults, released[name]["options"])
+                if released
+                else every_option(command, defaults),
+            }
+    return found
 
 
 def breaks(released, present, where=""):
