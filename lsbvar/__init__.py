@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lsbvar.data import read_panel
     from lsbvar.data.panel import Panel
     from lsbvar.model.priors.stated import Prior
+    from lsbvar.model.structure import Structure
     from lsbvar.result import Fit
     from lsbvar.simulation.scenarios import simulate
     from lsbvar.workflow.compare import compare
@@ -35,6 +36,7 @@ __all__ = [
     "NumericalError",
     "Panel",
     "Prior",
+    "Structure",
     "__version__",
     "compare",
     "fit",
@@ -50,6 +52,7 @@ _HOMES = {
     "Fit": "lsbvar.result",
     "Panel": "lsbvar.data.panel",
     "Prior": "lsbvar.model.priors.stated",
+    "Structure": "lsbvar.model.structure",
     "compare": "lsbvar.workflow.compare",
     "fit": "lsbvar.workflow.fitting",
     "load": "lsbvar.workflow.fitting",

@@ -16,7 +16,7 @@ import xarray as xr
 
 from lsbvar import text
 from lsbvar.errors import InputError, LsbvarWarning, unknown
-from lsbvar.posterior import effects, scores
+from lsbvar.posterior import coefficients, curves, dynamics, scores
 from lsbvar.posterior.checks.misfit import checks_table
 from lsbvar.posterior.clusters import contrasts, description
 from lsbvar.posterior.clusters.distinctness import Distinctness, distinctness
@@ -175,7 +175,28 @@ class Fit:
     ) -> pd.DataFrame:
         """Each cluster's Φ with 80% and 95% intervals, free of label switching."""
         found = self.clustering(loss, merge_twins, clusters)
-        return found.labelled(effects.cluster_dynamics(found))
+        return found.labelled(dynamics.cluster_dynamics(found))
+
+    def cluster_curves(
+        self, loss: str = MAIN, merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.DataFrame:
+        """Each cluster's mean trajectory, by `time` and `response`, with 80% and 95% intervals.
+
+        It is that of a subject with the mean covariates of the cluster's own.
+        """
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(curves.cluster_curves(found))
+
+    def cluster_networks(
+        self, loss: str = MAIN, merge_twins: bool = True, *, clusters: int | None = None
+    ) -> pd.DataFrame:
+        """Each cluster's edges from `source` to `target`, with 80% and 95% intervals.
+
+        Those of the "lagged" `network` are Φ in standard deviations. Those of the "same-time" one
+        are the partial correlations of the noise, and have no direction.
+        """
+        found = self.clustering(loss, merge_twins, clusters)
+        return found.labelled(dynamics.cluster_networks(found))
 
     def membership(
         self,
@@ -283,12 +304,15 @@ class Fit:
         return found.labelled(relate(found, outcome, reference))
 
     def coefficients(self, per: str = "sd") -> pd.DataFrame:
-        """B and Γ with 80% and 95% intervals.
+        """The covariates' effects on the responses, with 80% and 95% intervals.
+
+        Under the paper's structure they are B and Γ. Under `growth`, a baseline covariate has a row
+        for each `time`: the difference that it makes to the mean trajectory there.
 
         A standardised covariate's effect is per standard deviation, as stored; with `per="unit"`
         it is per recorded unit. The column `per` says which step each row is for.
         """
-        return effects.coefficients(self.draws, per)
+        return coefficients.coefficients(self.draws, per)
 
     def clustering(
         self, loss: str = "binder", merge_twins: bool = True, clusters: int | None = None

@@ -16,6 +16,7 @@ from benchmarks import cohorts
 from benchmarks.cohorts import spread
 from lsbvar import sampler
 from lsbvar.model.priors.resolve import resolve_prior
+from lsbvar.model.specification import specify
 from lsbvar.sampler.problem import Problem, build_problem
 
 CASES = {"cohort": ("cohort", 50), "scenario I": ("1", 25)}
@@ -36,8 +37,9 @@ def timings(toy: bool) -> Iterator[None]:
 def warmed(case: str, sweep: str) -> tuple[Problem, dict[str, np.ndarray]]:
     name, components = CASES.get(case, (case, 50))
     panel = cohorts.panel(name)
-    prior = resolve_prior(panel, "lsb", components, "auto", 1)
-    problem = build_problem(panel, "lsb", components, prior, sweep)
+    specification = specify(panel, "lsb", components)
+    prior = resolve_prior(panel, specification, "auto", 1)
+    problem = build_problem(panel, specification, prior, sweep)
     warmup = WARMUPS[sweep]
     state = sampler.start(problem, 1, 2)
     return problem, sampler.advance(problem, state, warmup, warmup=warmup, thin=1)[0]

@@ -54,11 +54,13 @@ def warnings_described() -> contextlib.AbstractContextManager[object]:
 def fit_keywords(settings: Settings) -> dict[str, Any]:
     """What defines the run, for `lsbvar.fit`."""
     from lsbvar.model.priors.stated import Prior
+    from lsbvar.model.structure import Structure
 
-    fields = section(settings, "prior")
+    fields, choices = section(settings, "prior"), {"base": "paper"} | section(settings, "structure")
     return {
         **pick(settings, "model", "components", "seed"),
         **section(settings, "sampler"),
+        **({} if choices == {"base": "paper"} else {"structure": Structure(**choices)}),
         "prior": Prior(**fields) if fields.keys() - {"base"} else fields.get("base", "auto"),
     }
 

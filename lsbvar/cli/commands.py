@@ -75,7 +75,9 @@ _COMMANDS = (
         "lsbvar fit -m data=gapminder model=lsb,dp,parametric out=runs/models\n"
         "lsbvar fit --config runs/gapminder/config.yaml seed=2 out=runs/again",
         (
-            *under("data", "model", "components", "seed", "prior", "sampler", "runner"),
+            *under(
+                "data", "model", "structure", "components", "seed", "prior", "sampler", "runner"
+            ),
             *(*_OUT, "report"),
         ),
         flags=("--multirun", *_SETTINGS),
@@ -123,7 +125,17 @@ _COMMANDS = (
         "lsbvar predict runs/gapminder horizon=5 out=forecast.csv\n"
         "lsbvar predict runs/cohort data.path=cohort.csv horizon=2 \\\n"
         "    'derived.bmi=\"weight / (height/100)**2\"' out=bmi.csv",
-        (*_NEW_TABLE, "horizon", "derived", "future", "samples", "seed", "clusters", *_OUT),
+        (
+            *_NEW_TABLE,
+            "horizon",
+            "times",
+            "derived",
+            "future",
+            "samples",
+            "seed",
+            "clusters",
+            *_OUT,
+        ),
         runs="RUN",
         out="the CSV file (standard output)",
         clusters="also write each subject's cluster probabilities, as CSV",

@@ -76,7 +76,7 @@ def predict(arguments: Arguments) -> None:
         with calls.warnings_described():
             new = fit.panel.read_new(reading.pop("path"), **reading)
         say(new.describe())
-    options = pick(settings, "horizon", "derived", "future", "samples", "seed")
+    options = pick(settings, "horizon", "times", "derived", "future", "samples", "seed")
     table = fit.forecast_table(new, **options)
     _caution(fit, "forecasts")
     if "clusters" in settings:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +14,9 @@ from lsbvar.execution.moments import accumulate
 from lsbvar.execution.schedule import Schedule
 
 if TYPE_CHECKING:
-    from lsbvar.sampler.problem import Problem
+    from lsbvar.sampler.problem import AnyProblem
+
+_compiled: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,16 @@ class Block:
 
 
 def run_block(
-    problem: Problem, seed: int, chain: Chain, start: int, stop: int, schedule: Schedule
+    problem: AnyProblem, seed: int, chain: Chain, start: int, stop: int, schedule: Schedule
 ) -> Block:
     """Take a chain from sweep `start` to sweep `stop`."""
     from lsbvar import sampler
 
-    if problem.sweep != "reference":
-        _compile_once()
     try:
+        # On a cluster's node the first worker compiles, and the others wait for its result.
+        if problem.sweep != "reference" and problem.package not in _compiled:
+            sampler.compile_kernels(problem)
+            _compiled.add(problem.package)
         state = chain.state
         if state is None:
             state = sampler.start(problem, seed, chain.number)
@@ -53,7 +56,7 @@ def run_block(
             problem, state, stop - start, warmup=schedule.warmup, thin=schedule.thin
         )
         for name, values in draws.items():
-            if not np.isfinite(values).all():
+            if name != "acceptance" and not np.isfinite(values).all():
                 raise NumericalError(f"{name} is not finite")
     except (NumericalError, np.linalg.LinAlgError) as error:
         raise NumericalError(
@@ -76,15 +79,6 @@ def run_block(
         elif kept.any():
             moments[plan.thin] = accumulate(np.zeros((2, imputed.shape[1])), 0, imputed[kept])
     return Block(Chain(chain.number, state, moments), draws, time.perf_counter() - began)
-
-
-@functools.cache
-def _compile_once() -> None:
-    """On a cluster's node the first worker compiles, and the others wait for its result."""
-    from lsbvar import sampler
-
-    if not sampler.is_compiled():
-        sampler.compile_kernels()
 
 
 def pack(chains: Sequence[Chain]) -> dict[str, np.ndarray]:

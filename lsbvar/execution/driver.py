@@ -21,7 +21,7 @@ from lsbvar.store.reader import open_tree
 if TYPE_CHECKING:
     from lsbvar.execution.pool import Pool
     from lsbvar.execution.progress import Progress
-    from lsbvar.sampler.problem import Problem
+    from lsbvar.sampler.problem import AnyProblem
     from lsbvar.store.writer import Writer
 
 # Draws wait in memory between commits: this long at least, and longer where a commit is slow.
@@ -57,7 +57,7 @@ class Driver:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: AnyProblem,
         writer: Writer,
         chains: Sequence[Chain],
         progress: Progress,

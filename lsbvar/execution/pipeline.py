@@ -15,7 +15,7 @@ from lsbvar.execution.schedule import Schedule
 
 if TYPE_CHECKING:
     from lsbvar.execution.pool import Pool
-    from lsbvar.sampler.problem import Problem
+    from lsbvar.sampler.problem import AnyProblem
 
 # Short enough for a prompt Ctrl-C and a cheap loss, long enough to dwarf a call's overhead.
 BLOCK_SECONDS = 1.0
@@ -45,7 +45,7 @@ class Pipeline:
     def __init__(
         self,
         pool: Pool,
-        problem: Problem,
+        problem: AnyProblem,
         seed: int,
         chains: Sequence[Chain],
         sweeps: int,

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from lsbvar.model.mixtures import Mixture
+
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
 
@@ -83,6 +85,6 @@ def as_series(panel: Panel) -> Series:
     return Series(*(getattr(panel, name) for name in Series._fields))
 
 
-def modifiers(series: Series, model: str) -> np.ndarray:
+def modifiers(series: Series, mixture: Mixture) -> np.ndarray:
     """(N, a): what multiplies the lag in the cluster-specific regressors. The first column is 1."""
-    return series.z if model == "linear_ddp" else series.z[:, :1]
+    return series.z if mixture.modified else series.z[:, :1]

@@ -14,6 +14,8 @@ import pandas as pd
 import xarray as xr
 
 from lsbvar.errors import InputError
+from lsbvar.model.equations import atom_name
+from lsbvar.model.specification import Specification, stored_specification
 from lsbvar.posterior.counts import component_sizes
 
 if TYPE_CHECKING:
@@ -53,11 +55,11 @@ def read_blocks(array: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
 class Atoms:
     """The atoms that hold a subject, of every draw.
 
-    Subject i's own Φ in draw s is `values[slot[s, c_si]] @ z_i`, flattened row by row. The last
-    axis has length 1, and z_i = 1, unless the model is `linear_ddp`.
+    Subject i's in draw s is `values[slot[s, c_si]]`. The last axis has length 1, unless the model
+    is `linear_ddp`, where it goes with z.
     """
 
-    values: np.ndarray  # (atoms, k², 1 or q), in the order of draw and then component
+    values: np.ndarray  # (atoms, entries, 1 or q), in the order of draw and then component
     slot: np.ndarray  # (draws, H); meaningless where the component is empty
 
 
@@ -93,15 +95,12 @@ class Draws:
         """A variable of the tree, not yet read."""
         self.require()
         dataset = self.tree[group].dataset
-        if name not in dataset and name in ("B", "alpha", "nu"):
-            from lsbvar.model.priors.resolve import DIMS
-
+        if name not in dataset and (parameter := self.specification.parameter(name)):
             # A store leaves out a variable that has no entries.
-            sizes = {**dataset.sizes, **self.tree["constant_data"].sizes}
-            sizes["stick"] = sizes["component"] - 1
-            dims = ("chain", "draw", *DIMS[name])
-            if 0 in (shape := [sizes[dim] for dim in dims]):
-                return xr.DataArray(np.empty(shape), dims=dims)
+            shape = [len(self.coords[dim]) for dim in parameter.dims]
+            if 0 in shape:
+                dims = ("chain", "draw", *parameter.dims)
+                return xr.DataArray(np.empty((self.chains, self.per_chain, *shape)), dims=dims)
         return dataset[name]
 
     def flat(self, name: str) -> np.ndarray:
@@ -109,9 +108,14 @@ class Draws:
         array = self.stored(name)
         return np.array(array.values, dtype=np.float64).reshape(self.count, *array.shape[2:])
 
-    def names(self, dimension: str) -> list[str]:
-        """The user's names along a dimension of the posterior."""
-        return [str(name) for name in self.tree["posterior"].dataset[dimension].values]
+    @cached_property
+    def specification(self) -> Specification:
+        return stored_specification(self.tree, self.panel)
+
+    @cached_property
+    def coords(self) -> dict[str, np.ndarray]:
+        """The labels along the parameters' dimensions."""
+        return self.specification.coords(self.panel)
 
     @cached_property
     def panel(self) -> Panel:
@@ -125,7 +129,7 @@ class Draws:
 
     @property
     def components(self) -> int:
-        return int(self.stored("Phi").shape[2])
+        return self.specification.components
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -150,25 +154,13 @@ class Draws:
 
     @cached_property
     def atoms(self) -> Atoms:
-        array = self.stored("Omega" if self.model == "linear_ddp" else "Phi")
+        array = self.stored(atom_name(self.specification))
         occupied = self.sizes > 0
         slot = np.cumsum(occupied).reshape(occupied.shape) - 1
         kept = np.empty((slot[-1, -1] + 1, *array.shape[3:]))
         for where, values in read_blocks(array):
             kept[slot[where][occupied[where]]] = values[occupied[where]]
-        return Atoms(kept.reshape(len(kept), array.shape[3] ** 2, -1), slot)
-
-    @cached_property
-    def atom_design(self) -> np.ndarray:
-        """(N, 1 or q) what an atom is multiplied by to give a subject's own Φ."""
-        if self.model == "linear_ddp":
-            return np.asarray(self.panel.z)
-        return np.ones((len(self.labels), 1))
-
-    def own_phi(self, subject: int) -> np.ndarray:
-        """(draws, k²) the Φ of the subject at this position."""
-        slots = self.atoms.slot[np.arange(self.count), self.labels[subject]]
-        return np.einsum("seq,q->se", self.atoms.values[slots], self.atom_design[subject])
+        return Atoms(kept.reshape(len(kept), math.prod(array.shape[3:5]), -1), slot)
 
     @cached_property
     def log_likelihood(self) -> LogLikelihood:

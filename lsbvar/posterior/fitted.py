@@ -49,14 +49,7 @@ class Fitted(Protocol):
 
 def structure_name(fit: Fitted) -> str:
     """Which of "paper", "growth" and "diary" the run's structure is built on."""
-    specification = getattr(fit.draws, "specification", None)
-    return "paper" if specification is None else str(specification.structure.base)
-
-
-def likelihood_name(fit: Fitted) -> str:
-    """What the stored pointwise log-likelihood is of."""
-    specification = getattr(fit.draws, "specification", None)
-    return "a subject's visits" if specification is None else str(specification.likelihood)
+    return fit.draws.specification.structure.base
 
 
 def once(compute: Callable[[Any], T]) -> Callable[[Any], T]:

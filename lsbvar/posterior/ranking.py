@@ -11,7 +11,7 @@ import pandas as pd
 
 from lsbvar.errors import InputError, LsbvarWarning, unknown
 from lsbvar.posterior.crps import SUMS
-from lsbvar.posterior.fitted import Fitted, likelihood_name, structure_name
+from lsbvar.posterior.fitted import Fitted, structure_name
 from lsbvar.posterior.scores import standard_error
 from lsbvar.posterior.timeline import deviations
 
@@ -136,7 +136,9 @@ def _check_same_likelihood(fits: Mapping[str, Fitted]) -> None:
     """Log densities can be ranked only if they are of the same values, given the same things."""
     (first, one), *others = fits.items()
     for name, other in others:
-        if (ours := likelihood_name(one)) != (theirs := likelihood_name(other)):
+        if (ours := one.draws.specification.likelihood) != (
+            theirs := other.draws.specification.likelihood
+        ):
             raise InputError(
                 f"{first!r} scores {ours}, and {name!r} scores {theirs}, so their log densities "
                 "can't be compared. Use criterion=forecast, which is valid across structures."

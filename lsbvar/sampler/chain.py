@@ -12,26 +12,30 @@ from lsbvar.errors import NumericalError
 from lsbvar.model.priors.hyperparameters import Hyperparameters
 from lsbvar.model.series import Series
 from lsbvar.sampler import scouts
-from lsbvar.sampler.draws import Arrays, Stretch, as_block
-from lsbvar.sampler.problem import Problem
-from lsbvar.sampler.starts import starting_point
+from lsbvar.sampler.draws import Arrays, Stretch
+from lsbvar.sampler.problem import AnyProblem, Problem
 
 _HELD_SWEEPS = 20
 
 
-def _engine(sweep: str) -> ModuleType:
-    return import_module(f"lsbvar.sampler.{'reference' if sweep == 'reference' else 'compiled'}")
+def _part(problem: AnyProblem, name: str) -> ModuleType:
+    return import_module(f"{problem.package}.{name}")
 
 
-def start(problem: Problem, seed: int, chain: int) -> Arrays:
+def _engine(problem: AnyProblem) -> ModuleType:
+    return _part(problem, "reference" if problem.sweep == "reference" else "compiled")
+
+
+def start(problem: AnyProblem, seed: int, chain: int) -> Arrays:
     """The state of chain number `chain` before its first sweep."""
     rng = Generator(SFC64(SeedSequence(seed, spawn_key=(chain,))))
-    state = _engine(problem.sweep).start(problem, starting_point(problem, chain, rng))
+    point = _part(problem, "starts").starting_point(problem, chain, rng)
+    state = _engine(problem).start(problem, point)
     return {**state, "generator": _save(rng), "sweep": np.array(0)}
 
 
 def advance(
-    problem: Problem, state: Arrays, sweeps: int, *, warmup: int, thin: int
+    problem: AnyProblem, state: Arrays, sweeps: int, *, warmup: int, thin: int
 ) -> tuple[Arrays, Arrays]:
     """Run `sweeps` more sweeps, and return the new state and the draws that were kept.
 
@@ -39,7 +43,7 @@ def advance(
     s − warmup. `state` is left as it was, and how a run is cut into calls changes no bit of it.
     """
     until = scouts.REVIEW - int(state["sweep"])
-    if 0 < until <= sweeps and scouts.are_wanted(problem, warmup):
+    if 0 < until <= sweeps and isinstance(problem, Problem) and scouts.are_wanted(problem, warmup):
         state = _review(problem, _sweep(problem, state, until, warmup, thin)[0], warmup)
         sweeps -= until
     return _sweep(problem, state, sweeps, warmup, thin)
@@ -60,18 +64,19 @@ def _review(problem: Problem, state: Arrays, warmup: int) -> Arrays:
 
 
 def _sweep(
-    problem: Problem, state: Arrays, sweeps: int, warmup: int, thin: int
+    problem: AnyProblem, state: Arrays, sweeps: int, warmup: int, thin: int
 ) -> tuple[Arrays, Arrays]:
     rng, done = _restore(state["generator"]), int(state["sweep"])
     stretch = Stretch(done, sweeps, min(_HELD_SWEEPS, warmup // 10), warmup, thin)
     try:
-        moved, draws, pointwise = _engine(problem.sweep).advance(problem, state, stretch, rng)
+        moved, draws, beside = _engine(problem).advance(problem, state, stretch, rng)
     except np.linalg.LinAlgError as error:
         raise NumericalError("a precision matrix is not positive definite") from error
-    if not np.isfinite(pointwise).all():
+    if not np.isfinite(beside["log_likelihood"]).all():
         raise NumericalError("a subject's likelihood is not finite")
     moved |= {"generator": _save(rng), "sweep": np.array(done + sweeps)}
-    return moved, as_block(draws, pointwise, problem)
+    block = _part(problem, "draws").as_block(draws, problem) | beside
+    return moved, {name: np.ascontiguousarray(values) for name, values in block.items()}
 
 
 def _save(rng: Generator) -> np.ndarray:
@@ -90,18 +95,22 @@ def _restore(words: np.ndarray) -> Generator:
     return Generator(bits)
 
 
-def is_compiled() -> bool:
-    """Whether the compiled sweep is in the cache."""
+def is_compiled(problem: AnyProblem | None = None) -> bool:
+    """Whether the compiled sweep of this problem's structure, or the paper's, is in the cache."""
     from lsbvar import jit
 
-    return jit.holds(_engine("gibbs").CACHE, "run_sweeps")
+    return jit.holds(_part(problem or _least_problem(), "compiled").CACHE, "run_sweeps")
 
 
-def compile_kernels() -> None:
-    """Compile the sweep, or load it from the cache. One compilation serves every model and size."""
+def compile_kernels(problem: AnyProblem | None = None) -> None:
+    """Compile that sweep, or load it from the cache. It serves every model and size."""
+    problem = problem or _least_problem()
+    advance(problem, start(problem, 0, 0), 0, warmup=0, thin=1)
+
+
+def _least_problem() -> Problem:
     one, zero, unit = np.ones(1), np.zeros(1), np.eye(1)
     visits = np.array([0]), np.array([2])
     series = Series(np.ones((1, 2, 1)), np.ones((1, 2, 0)), unit, unit, *visits, "zero", one, unit)
     prior = Hyperparameters(True, zero, 1.0, unit, 3.0, unit, 3.0, unit, zero, one, zero, zero, 1.0)
-    problem = Problem("lsb", "gibbs", 1, series, prior, series.missing())
-    advance(problem, start(problem, 0, 0), 0, warmup=0, thin=1)
+    return Problem("lsb", "gibbs", 1, series, prior, series.missing())

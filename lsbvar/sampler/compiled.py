@@ -3,40 +3,36 @@
 from __future__ import annotations
 
 import dataclasses
-import gc
-import threading
 from pathlib import Path
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from filelock import FileLock
 from numpy.random import Generator
 
 from lsbvar import jit
 from lsbvar.sampler.coordinates import Coordinates
 from lsbvar.sampler.draws import Arrays, Parameters, Stretch
+from lsbvar.sampler.harness import (
+    beside_draws,
+    call_once_compiled,
+    empty_health,
+    once_a_problem,
+    untuned,
+)
 from lsbvar.sampler.kernels.simd.structs import aligned_zeros
-from lsbvar.sampler.kernels.state import MOVES, State, Trace
+from lsbvar.sampler.kernels.state import State, Trace
 from lsbvar.sampler.kernels.sweep import run_sweeps
-from lsbvar.sampler.kernels.workspace import allocate_work, leading_components
+from lsbvar.sampler.kernels.workspace import allocate_work
 from lsbvar.sampler.layout import Layout, lay_out
 from lsbvar.sampler.plans import plan_for
 from lsbvar.sampler.problem import Problem
 
 CACHE = jit.cache_folder((Path(__file__).parent / "kernels").rglob("*.py"))
 _run_sweeps = jit.cached(run_sweeps, CACHE)
-_FIRST_STEP = 0.1
-
-_layouts: WeakKeyDictionary[Problem, Layout] = WeakKeyDictionary()
-_layout_lock = threading.Lock()
 
 
+@once_a_problem
 def layout_of(problem: Problem) -> Layout:
-    """The problem as the kernels read it. It is built once, and shared by the chains."""
-    with _layout_lock:
-        if problem not in _layouts:
-            _layouts[problem] = lay_out(problem, Coordinates.of(problem))
-        return _layouts[problem]
+    return lay_out(problem, Coordinates.of(problem))
 
 
 def start(problem: Problem, point: Parameters) -> Arrays:
@@ -46,14 +42,10 @@ def start(problem: Problem, point: Parameters) -> Arrays:
     """
     layout = layout_of(problem)
     arrays = vars(layout.coordinates.inward(point))
-    leading, m = leading_components(layout.data), layout.data.m
     return arrays | {
         "labels": point.labels.astype(np.int16),
         "imputed": arrays["imputed"] / layout.coordinates.scale[problem.missing[:, 2]],
-        "step": np.array([_FIRST_STEP]),
-        "shares": np.full(leading, -1.0),  # not learnt yet
-        "stick_information": np.zeros((leading, m, m)),
-        "tally": np.zeros((len(MOVES), 2), dtype=np.int64),
+        **untuned(layout.data),
     }
 
 
@@ -81,8 +73,8 @@ def as_arrays(layout: Layout, state: State) -> Arrays:
 
 def advance(
     problem: Problem, arrays: Arrays, stretch: Stretch, rng: Generator
-) -> tuple[Arrays, Parameters, np.ndarray]:
-    """The new state, the kept draws in the data's units, and their pointwise log-likelihood."""
+) -> tuple[Arrays, Parameters, Arrays]:
+    """The new state, the kept draws in the data's units, and what is kept beside them."""
     layout = layout_of(problem)
     state = as_state(layout, arrays)
     try:
@@ -96,18 +88,7 @@ def advance(
 
 
 def run(*arguments: object) -> None:
-    """Call `run_sweeps`. Of several processes that find it missing from the cache, one compiles."""
-    if not _run_sweeps.overloads:
-        CACHE.mkdir(parents=True, exist_ok=True)
-        with FileLock(CACHE / "lock"):
-            collecting = gc.isenabled()
-            gc.disable()  # numba makes millions of objects, and frees few
-            try:
-                _run_sweeps.compile(tuple(map(_run_sweeps.typeof_pyval, arguments)))
-            finally:
-                if collecting:
-                    gc.enable()
-    _run_sweeps(*arguments)
+    call_once_compiled(_run_sweeps, CACHE, arguments)
 
 
 def empty_trace(layout: Layout, state: State, draws: int) -> Trace:
@@ -119,10 +100,11 @@ def empty_trace(layout: Layout, state: State, draws: int) -> Trace:
     return Trace(
         **{name: np.empty((draws, *shape)) for name, shape in shapes.items()},
         labels=np.empty((draws, layout.data.subjects), dtype=np.int16),
+        health=empty_health(draws),
     )
 
 
-def read_trace(problem: Problem, layout: Layout, trace: Trace) -> tuple[Parameters, np.ndarray]:
+def read_trace(problem: Problem, layout: Layout, trace: Trace) -> tuple[Parameters, Arrays]:
     position = layout.position
     working = Parameters(
         atoms=trace.atoms,
@@ -135,4 +117,4 @@ def read_trace(problem: Problem, layout: Layout, trace: Trace) -> tuple[Paramete
         labels=trace.labels.take(position, axis=1),
         imputed=trace.imputed * layout.coordinates.scale[problem.missing[:, 2]],
     )
-    return layout.coordinates.outward(working), trace.log_likelihood.take(position, axis=1)
+    return layout.coordinates.outward(working), beside_draws(trace, position)

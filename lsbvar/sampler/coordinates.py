@@ -92,7 +92,7 @@ class Coordinates:
         precision = (precision + precision.T) / 2
         return WorkingPrior(
             hierarchical=bool(given.hierarchical),
-            logit=problem.model == "lsb",
+            logit=problem.mixture.logit,
             phi_mean=self._atom_inward(given.phi_mean.reshape(len(self.scale), -1)).ravel(),
             phi_strength=float(given.phi_strength),
             V_scale=self._atom_covariance_inward(given.V_scale),

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lsbvar.sampler.problem import Problem
+if TYPE_CHECKING:
+    from lsbvar.sampler.problem import Problem
 
 Arrays = dict[str, np.ndarray]
 
@@ -44,30 +47,58 @@ class Parameters:
     imputed: np.ndarray  # in the order of `Problem.missing`
 
 
-def as_block(draws: Parameters, log_likelihood: np.ndarray, problem: Problem) -> Arrays:
+def as_block(draws: Parameters, problem: Problem) -> Arrays:
     """Name the draws as the store does."""
     count, components, k, d = draws.atoms.shape
     p = problem.series.x.shape[2]
     omega = draws.atoms.reshape(count, components, k, k, d // k)
-    occupied = np.zeros((count, components), dtype=bool)
-    np.put_along_axis(occupied, draws.labels, True, axis=1)
     block = {
         "Phi": omega[..., 0],
         "B": draws.G[:, :, :p],
         "Gamma": draws.G[:, :, p:],
         "Sigma": draws.Sigma,
         "phi_mean": draws.base_mean.reshape(count, k, k, d // k)[..., 0],
-        "allocation": draws.labels.astype(np.int8 if components <= 127 else np.int16),
-        "n_clusters": occupied.sum(axis=1).astype(np.int16),
-        "log_likelihood": log_likelihood,
         "imputed": draws.imputed,
+        **allocation_block(draws, problem),
     }
-    if problem.model == "lsb":
+    return block | {"Omega": omega} if problem.mixture.modified else block
+
+
+def occupancy(labels: np.ndarray, components: int) -> np.ndarray:
+    """(draws, H) which components hold a subject."""
+    occupied = np.zeros((len(labels), components), dtype=bool)
+    np.put_along_axis(occupied, labels, True, axis=1)
+    return occupied
+
+
+def allocation_block(draws: Any, problem: Any) -> Arrays:
+    """The allocations and the sticks, which every structure has."""
+    block = {
+        "allocation": draws.labels.astype(np.int8 if problem.components <= 127 else np.int16),
+        "n_clusters": occupancy(draws.labels, problem.components).sum(axis=1).astype(np.int16),
+    }
+    if problem.mixture.logit:
         block["alpha"] = draws.alpha.copy()
         block["alpha"][:, :, 0] -= (draws.alpha * problem.prior.alpha_centre).sum(axis=2)
         block["alpha_scale"] = np.sqrt(draws.alpha_var)
-    elif problem.model != "parametric":
+    elif problem.mixture.clustered:
         block["nu"] = np.exp(-np.logaddexp(0, -draws.alpha[:, :, 0]))
-    if problem.model == "linear_ddp":
-        block["Omega"] = omega
-    return {name: np.ascontiguousarray(values) for name, values in block.items()}
+    return block
+
+
+def run_plainly(
+    state: Any, stretch: Stretch, sweep: Callable[[bool], None], pointwise: Callable[[], np.ndarray]
+) -> tuple[Arrays, Any, Arrays]:
+    """A reference sweep's loop: the new state, the kept draws, and what is kept beside them."""
+    kept, log_likelihood = [], []
+    for number in range(stretch.done + 1, stretch.done + stretch.sweeps + 1):
+        sweep(number > stretch.held)
+        if stretch.kept_by(number) > stretch.kept_by(number - 1):
+            kept.append(vars(copy.deepcopy(state)))
+            log_likelihood.append(pointwise())
+    stacked = {
+        name: np.array([draw[name] for draw in kept], like.dtype).reshape(len(kept), *like.shape)
+        for name, like in vars(state).items()
+    }
+    beside = {"log_likelihood": np.reshape(log_likelihood, (len(kept), len(state.labels)))}
+    return vars(state), type(state)(**stacked), beside

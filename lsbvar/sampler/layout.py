@@ -58,18 +58,18 @@ def lay_out(problem: Problem, coordinates: Coordinates) -> Layout:
         q=q,
         d=k * modifiers.shape[1],
         m=design.shape[1],
-        products=_by_lane(products),
-        z=_by_lane(series.z),
+        products=by_lane(products),
+        z=by_lane(series.z),
         z_by_subject=z_by_subject,
-        w=_by_lane(design),
-        modifiers=_by_lane(modifiers),
+        w=by_lane(design),
+        modifiers=by_lane(modifiers),
         S_uu=S_uu,
-        stratum=_strata(series),
+        stratum=strata(np.hstack([series.z, series.w])),
         whiten=coordinates.whiten,
         pilot_phi=np.ascontiguousarray(coordinates.phi),
         pilot_B=np.ascontiguousarray(coordinates.G[:, :p]),
-        pilot_level=_by_lane(series.z @ coordinates.G[:, p:].T),
-        log_constant=_by_lane(log_normaliser - seen @ np.log(np.sqrt(2 * np.pi) * scale)),
+        pilot_level=by_lane(series.z @ coordinates.G[:, p:].T),
+        log_constant=by_lane(log_normaliser - seen @ np.log(np.sqrt(2 * np.pi) * scale)),
         gaps=gaps,
     )
     return Layout(coordinates, data, coordinates.prior(problem), order, position, observed)
@@ -83,7 +83,7 @@ def _order(incomplete: np.ndarray) -> np.ndarray:
     return np.lexsort((pattern, -incomplete.sum(axis=1)))
 
 
-def _by_lane(values: np.ndarray) -> np.ndarray:
+def by_lane(values: np.ndarray) -> np.ndarray:
     """Move the first axis last, and pad it to whole packs."""
     out = aligned_zeros(*values.shape[1:], padded(len(values)))
     out[..., : len(values)] = np.moveaxis(values, 0, -1)
@@ -105,9 +105,8 @@ def _products(
     return np.transpose(sums), S_uu
 
 
-def _strata(series: Series) -> np.ndarray:
-    """Number the distinct rows of the indicator columns of both designs."""
-    columns = np.hstack([series.z, series.w])
+def strata(columns: np.ndarray) -> np.ndarray:
+    """Number the distinct rows of those columns that are indicators."""
     indicators = np.packbits(columns[:, ((columns == 0) | (columns == 1)).all(axis=0)] == 1, axis=1)
     return np.unique(indicators, axis=0, return_inverse=True)[1].ravel().astype(np.int64)
 
@@ -164,8 +163,8 @@ def _gaps(
         has_next=by_slot(has_next),
         x_own=by_slot(series.x[i, t]),
         x_next=by_slot(series.x[i, later]),
-        first_mean=_by_lane(first_mean),
-        first_precision=_by_lane(first_precision),
+        first_mean=by_lane(first_mean),
+        first_precision=by_lane(first_precision),
         noisy=(noisy * WIDTH + cell % WIDTH)[np.argsort(pack, kind="stable")],
         first_noisy=np.searchsorted(np.sort(pack), np.arange(len(first))).astype(np.int64),
         cells=missing[:, 2] * slots + cell,

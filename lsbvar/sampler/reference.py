@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.linalg import cholesky, inv, solve
@@ -11,9 +11,9 @@ from numpy.random import Generator
 from polyagamma import random_polyagamma
 from scipy.special import logsumexp
 
-from lsbvar.model.likelihood import filter_subjects, log_weights
+from lsbvar.model.mixtures import log_weights
 from lsbvar.model.series import Transitions
-from lsbvar.sampler.draws import Arrays, Parameters, Stretch
+from lsbvar.sampler.draws import Arrays, Parameters, Stretch, run_plainly
 from lsbvar.sampler.problem import Problem
 
 
@@ -39,10 +39,7 @@ def sweep(state: Parameters, problem: Problem, rng: Generator, allocate: bool = 
     draw_noise(state, data, problem, rng)
     if allocate:
         draw_allocations(state, data, problem, rng)
-    if problem.model == "lsb":
-        draw_logit_sticks(state, problem, rng)
-    else:
-        draw_beta_sticks(state, problem, rng)
+    draw_sticks(state, problem, rng)
     if problem.prior.hierarchical:
         draw_base_measure(state, problem, rng)
 
@@ -133,6 +130,11 @@ def draw_atoms(state: Parameters, data: _Regression, rng: Generator) -> None:
         atom.flat = gaussian(r, np.kron(precision, g.T @ g) + base_precision, rng)
 
 
+def draw_sticks(state: Any, problem: Any, rng: Generator) -> None:
+    """The step that every structure shares."""
+    (draw_logit_sticks if problem.mixture.logit else draw_beta_sticks)(state, problem, rng)
+
+
 def draw_logit_sticks(state: Parameters, problem: Problem, rng: Generator) -> None:
     prior, design = problem.prior, problem.stick_design
     for h, alpha in enumerate(state.alpha):
@@ -169,11 +171,40 @@ def draw_base_measure(state: Parameters, problem: Problem, rng: Generator) -> No
     state.base_mean = (H * mean + strength * prior.phi_mean) / (H + strength) + noise
 
 
+def log_integral(errors: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """log ∫ exp(−½ |errors + δ slopes|²) dδ / √(2π)^gaps, for (…, n) and (…, gaps, n)."""
+    Q, r = slopes @ slopes.swapaxes(-1, -2), slopes @ errors[..., None]
+    best = errors - (solve(Q, r).swapaxes(-1, -2) @ slopes)[..., 0, :]
+    return -0.5 * ((best**2).sum(axis=-1) + np.linalg.slogdet(Q)[1])
+
+
 def pointwise_log_likelihood(state: Parameters, problem: Problem) -> np.ndarray:
-    """(N,): log ∑_h w_h p(observed responses | component h)."""
-    B, Gamma = np.split(state.G, [problem.series.x.shape[2]], axis=1)
-    dynamics = subject_dynamics(state.atoms, problem)
-    loglik = filter_subjects(problem.series, dynamics, B, Gamma, state.Sigma)[0]
+    """(N,): log ∑_h w_h p(observed responses | component h), by dense algebra."""
+    series, y = problem.series, problem.series.y.copy()
+    y[tuple(problem.missing.T)] = state.imputed
+    k, p, given = y.shape[2], series.x.shape[2], series.first_visit == "condition"
+    level = series.x @ state.G[:, :p].T + (series.z @ state.G[:, p:].T)[:, None]
+    whiten = inv(cholesky(state.Sigma))
+    loglik = np.empty((len(y), problem.components))
+    for i, phi in enumerate(subject_dynamics(state.atoms, problem)):
+        visits = slice(series.start[i], series.stop[i])
+        gap = np.isnan(series.y[i, visits])
+        # The series itself, and then a unit change in each of its gaps.
+        paths = np.concatenate(
+            [y[i, None, visits], np.eye(gap.size)[gap.ravel()].reshape(-1, *gap.shape)]
+        )
+        lags = np.pad(paths, ((0, 0), (1, 0), (0, 0)))[:, :-1]
+        errors = paths - lags @ phi[:, None].swapaxes(2, 3)
+        errors[:, 0] -= level[i, visits]
+        errors = errors @ whiten.T
+        constant = (len(gap) - given) * np.log(np.diag(whiten)).sum()
+        constant -= 0.5 * np.log(2 * np.pi) * (~gap[int(given) :]).sum()
+        if given:  # the first visit's own law, conditioned on its observed entries
+            first = paths[:, 0] - np.eye(len(paths), 1) * series.first_mean[visits.start]
+            errors[:, :, 0] = first = first @ inv(cholesky(series.first_cov[visits.start])).T
+            constant -= log_integral(first[0], first[1 : 1 + gap[0].sum()])
+        errors = errors.reshape(len(phi), len(paths), len(gap) * k)
+        loglik[i] = log_integral(errors[:, 0], errors[:, 1:]) + constant
     return logsumexp(loglik + log_weights(problem.stick_design, state.alpha), axis=1)
 
 
@@ -183,18 +214,11 @@ def start(problem: Problem, point: Parameters) -> Arrays:
 
 def advance(
     problem: Problem, arrays: Arrays, stretch: Stretch, rng: Generator
-) -> tuple[Arrays, Parameters, np.ndarray]:
-    """The new state, the kept draws, and their pointwise log-likelihood."""
+) -> tuple[Arrays, Parameters, Arrays]:
     state = Parameters(*(arrays[field.name].copy() for field in fields(Parameters)))
-    kept, log_likelihood = [], []
-    for number in range(stretch.done + 1, stretch.done + stretch.sweeps + 1):
-        sweep(state, problem, rng, allocate=number > stretch.held)
-        if stretch.kept_by(number) > stretch.kept_by(number - 1):
-            kept.append(vars(copy.deepcopy(state)))
-            log_likelihood.append(pointwise_log_likelihood(state, problem))
-    stacked = {
-        name: np.array([draw[name] for draw in kept], like.dtype).reshape(len(kept), *like.shape)
-        for name, like in vars(state).items()
-    }
-    pointwise = np.reshape(log_likelihood, (len(kept), len(state.labels)))
-    return vars(state), Parameters(**stacked), pointwise
+    return run_plainly(
+        state,
+        stretch,
+        lambda allocate: sweep(state, problem, rng, allocate),
+        lambda: pointwise_log_likelihood(state, problem),
+    )

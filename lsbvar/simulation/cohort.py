@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lsbvar.simulation.truth import Simulation, long_table, run_forward
+from lsbvar.model.simulator import autoregress
+from lsbvar.simulation.truth import Simulation, long_table
 
 _VISITS = 14
 _RESPONSES = ("height", "weight")
@@ -74,7 +75,7 @@ def draw_cohort(n: int, missing: float, rng: np.random.Generator) -> Simulation:
     trend = np.sqrt(np.arange(2, _VISITS + 1))[:, None]
     noise = rng.normal(size=(n, _VISITS - 1, 2)) @ np.linalg.cholesky(_SIGMA).T
     shocks = trend @ _B.T + (z @ Gamma.T)[:, None] + noise
-    y = run_forward(_draw_births(covariates, rng), _ATOMS[allocation], shocks).round(2)
+    y = autoregress(_draw_births(covariates, rng), _ATOMS[allocation], shocks).round(2)
 
     stop = np.where(rng.random(n) < 0.65, _VISITS, rng.integers(4, _VISITS, n))
     ages = pd.Index(0.5 * np.arange(_VISITS), name="age")

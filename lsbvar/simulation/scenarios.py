@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.errors import InputError, unknown
+from lsbvar.model.simulator import autoregress
 from lsbvar.simulation.cohort import draw_cohort
-from lsbvar.simulation.truth import Simulation, long_table, run_forward
+from lsbvar.simulation.truth import Simulation, long_table
 from lsbvar.validation import require_count
 
 __all__ = ["SCENARIOS", "Simulation", "scenario_name", "simulate"]
@@ -118,7 +119,7 @@ def _draw_scenario(name: str, n: int, missing: float, rng: np.random.Generator) 
         noise, variance = rng.standard_t(5, (n, _VISITS - 1, k)), 5 / 3
     else:
         noise, variance = rng.normal(0.0, 0.5, (n, _VISITS - 1, k)), 0.25
-    y = run_forward(first, atoms[cluster], noise)
+    y = autoregress(first, atoms[cluster], noise)
     covariates = pd.DataFrame(z, columns=["z1", "z2"])
     stop = np.full(n, _VISITS)
     times = pd.Index(np.arange(1, _VISITS + 1), name="visit")

@@ -1,4 +1,4 @@
-"""What every simulated scenario shares: the record of the truth, the recursion and the table."""
+"""What every simulated scenario shares: the record of the truth, and the table."""
 
 from __future__ import annotations
 
@@ -39,14 +39,6 @@ class Simulation:
         """The true cluster by subject id: cluster `c` has the atom `Phi[c - 1]`."""
         ids = pd.Index(np.arange(1, len(self.allocation) + 1), name="id")
         return pd.Series(self.allocation + 1, index=ids, name="cluster")
-
-
-def run_forward(first: np.ndarray, Phi: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    """y_t = Φ_i y_t-1 + shock_t, from `first` (N, k), `Phi` (N, k, k) and `shocks` (N, T−1, k)."""
-    y = np.concatenate([first[:, None], shocks], axis=1)
-    for t in range(1, y.shape[1]):
-        y[:, t] += np.einsum("iab,ib->ia", Phi, y[:, t - 1])
-    return y
 
 
 def long_table(

@@ -1,10 +1,10 @@
-"""What a store holds, in which types and chunks: format 1."""
+"""What a store holds, in which types and chunks."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -12,68 +12,65 @@ import numpy as np
 import xarray as xr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from lsbvar.model.priors.resolve import DIMS
+from lsbvar.model.parameters import Parameter
+from lsbvar.model.specification import Specification
+from lsbvar.sampler.health import MOVES, STATISTICS
 from lsbvar.store.files import MemoryFiles
 from lsbvar.store.folder import ROOT
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
 
-FORMAT = 1
-DRAW_GROUPS = ("posterior", "log_likelihood")
+FORMAT = 2  # the newest; a run is stored in the one that its specification names
+DRAW_GROUPS = ("posterior", "log_likelihood", "sample_stats")
 LOG_LIKELIHOOD = "log_likelihood/y"
-SHARED = ("Phi", "B", "Gamma", "Sigma", "phi_mean", "allocation", "n_clusters")
-BY_MODEL = {
-    "lsb": ("alpha", "alpha_scale"),
-    "dp": ("nu",),
-    "parametric": (),
-    "linear_ddp": ("nu", "Omega"),
-}
 
 # A chunk is large enough to keep the files few, and small enough to rewrite as it fills.
 CHUNK_BYTES = 4 * 2**20
 CHUNK_DRAWS = 250
 CHUNK_SUBJECTS = 8192
 # Stored bytes per byte in memory, as seen in fitted runs.
-PACKING = {"f": 0.85, "i": 0.3}
+PACKING = {"f": 0.85, "i": 0.3, "b": 0.1}
 
 Node = dict[str, Any]  # the content of one zarr.json
 
 
 def path_of(name: str) -> str:
     """Where a variable of the sampler's blocks is stored."""
-    return LOG_LIKELIHOOD if name == "log_likelihood" else f"posterior/{name}"
+    if name == "log_likelihood":
+        return LOG_LIKELIHOOD
+    return f"{'sample_stats' if any(name == s.name for s in STATISTICS) else 'posterior'}/{name}"
 
 
 def empty_store(
-    panel: Panel, prior: xr.Dataset, model: str, components: int, chains: int
+    panel: Panel, specification: Specification, prior: xr.Dataset, chains: int, moves: bool = False
 ) -> MemoryFiles:
-    """A store with the data and the prior, and no draws yet."""
+    """A store with the data and the prior, and no draws yet. With `moves`, it records those."""
     observed, constant = panel.to_datasets()
     labels = {
         "chain": np.arange(chains),
         "draw": np.arange(0),
-        "component": np.arange(components),
-        "stick": np.arange(components - 1),
-        "lagged": observed["response"].values,
-        **{str(name): coordinate.values for name, coordinate in constant.coords.items()},
+        "move": np.array(MOVES, dtype=object),
+        **specification.coords(panel),
     }
 
-    def empty(variables: Mapping[str, tuple[tuple[str, ...], Any]]) -> xr.Dataset:
+    def empty(parameters: Iterable[Parameter]) -> xr.Dataset:
         dataset = xr.Dataset()
-        for name, (own, dtype) in variables.items():
-            dims = ("chain", "draw", *own)
-            dataset[name] = (dims, np.empty([len(labels[dim]) for dim in dims], dtype))
+        for parameter in parameters:
+            # ArviZ fails on a variable with no entries, such as B with no time-varying covariate.
+            if all(len(labels[dim]) for dim in parameter.dims):
+                dims = ("chain", "draw", *parameter.dims)
+                shape = [len(labels[dim]) for dim in dims]
+                dataset[parameter.name] = (dims, np.empty(shape, parameter.dtype))
         return dataset.assign_coords({dim: labels[str(dim)] for dim in dataset.dims})
 
-    dtypes = {"allocation": np.min_scalar_type(-components - 1), "n_clusters": np.int16}
-    # ArviZ fails on a variable with no entries, such as B with no time-varying covariate.
-    names = [n for n in (*SHARED, *BY_MODEL[model]) if all(len(labels[dim]) for dim in DIMS[n])]
+    prior = prior.merge(specification.as_dataset(), combine_attrs="no_conflicts")
     unknown = xr.full_like(observed["y"], np.nan)
     groups = {
-        "posterior": empty({name: (DIMS[name], dtypes.get(name, np.float64)) for name in names}),
+        "posterior": empty(specification.parameters),
         # Seven digits are far more than Monte Carlo error leaves, and this is most of the store.
-        "log_likelihood": empty({"y": (("subject",), np.float32)}),
+        "log_likelihood": empty([Parameter("y", ("subject",), dtype=np.float32)]),
+        **({"sample_stats": empty(STATISTICS)} if moves else {}),
         "observed_data": observed,
         "constant_data": constant.merge(prior, compat="no_conflicts", join="exact"),
         "imputed": xr.Dataset({"mean": unknown, "sd": unknown}),

@@ -10,7 +10,9 @@ import xarray as xr
 from numcodecs import CRC32C
 from zarr.storage import LocalStore
 
+from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError
+from lsbvar.model.specification import stored_specification
 from lsbvar.store import layout
 from lsbvar.store.files import MemoryFiles
 from lsbvar.store.folder import ROOT, STORE
@@ -35,7 +37,8 @@ ATTRS = {
     "versions": dict,
     "config": str,
 }
-ARRAYS = [layout.path_of(name) for name in (*layout.SHARED, "log_likelihood") if name != "B"]
+# What every structure has. The specification names the rest.
+ARRAYS = ["posterior/allocation", "posterior/n_clusters", layout.LOG_LIKELIHOOD]
 ARRAYS += ["observed_data/y", "imputed/mean", "imputed/sd"]
 
 
@@ -97,7 +100,9 @@ def open_run(folder: Path) -> tuple[xr.DataTree, Node]:
         try:
             _check_nodes(root)
             _check_chunks(folder / STORE, root)
-            return open_tree(folder / STORE), root
+            tree = open_tree(folder / STORE)
+            _check_parameters(tree)
+            return tree, root
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
             reason = (
                 str(error) if isinstance(error, _Fault) else f"its metadata are broken ({error!r})"
@@ -159,6 +164,21 @@ def _check_nodes(root: Node) -> None:
                 f"{path} has {node['shape'][0]} chains of {node['shape'][1]} draws, "
                 f"and should have {attrs['chains']} of {draws}"
             )
+
+
+def _check_parameters(tree: xr.DataTree) -> None:
+    try:
+        panel = Panel.from_tree(tree)
+        specification = stored_specification(tree, panel)
+    except InputError as error:
+        raise _Fault(f"its data or specification can't be read ({error.__cause__})") from error
+    sizes = {dim: len(labels) for dim, labels in specification.coords(panel).items()}
+    for name, dims, *_ in specification.parameters:
+        stored = tree["posterior"].data_vars.get(name)
+        if stored is None and all(sizes[dim] for dim in dims):
+            raise _Fault(f"it has no posterior/{name}")
+        if stored is not None and stored.shape[2:] != tuple(sizes[dim] for dim in dims):
+            raise _Fault(f"posterior/{name} has the wrong shape for its data")
 
 
 def _check_chunks(store: Path, root: Node) -> None:

@@ -33,13 +33,14 @@ class Writer:
         self.attrs: dict[str, Any] = dict(root["attributes"])
         self.nodes: dict[str, Node] = copy.deepcopy(root["consolidated_metadata"]["metadata"])
         self._variables = [path for path, node in self.nodes.items() if layout.has_draws(node)]
+        self._groups = [group for group in layout.DRAW_GROUPS if group in self.nodes]
         self._changed: set[str] = set()
         self._superseded: list[str] = []
 
     @classmethod
     def create(cls, empty: MemoryFiles, attrs: Mapping[str, Any], folder: Path | None) -> Writer:
         """Begin a run from `layout.empty_store`. On disk it appears whole, by a rename."""
-        root = layout.root_node({"lsbvar_format": layout.FORMAT, **attrs}, layout.nodes_of(empty))
+        root = layout.root_node({"lsbvar_format": 1, **attrs}, layout.nodes_of(empty))
         empty.put(ROOT, _encode(root))
         if folder is None:
             return cls(empty, root, None)
@@ -59,7 +60,7 @@ class Writer:
                 raise checkpoint.unusable(folder, f"{link} is a link, and may lead out of the run")
         writer = cls(files, root, folder)
         files.remove_partial()
-        for path in [*writer._variables, *(f"{group}/draw" for group in layout.DRAW_GROUPS)]:
+        for path in [*writer._variables, *(f"{group}/draw" for group in writer._groups)]:
             own = {f"{path}/{ROOT}", *layout.chunk_keys(path, writer.nodes[path])}
             writer._superseded += [key for key in files.names(path) if key not in own]
             writer._changed.add(path)
@@ -80,7 +81,7 @@ class Writer:
         by_path = {layout.path_of(name): values for name, values in block.items()}
         for path in self._variables:
             self._array(path)[:, start:stop] = by_path[path]
-        for group in layout.DRAW_GROUPS:
+        for group in self._groups:
             self._array(f"{group}/draw")[:] = np.arange(stop)
 
     def thin(self, kept: range) -> None:
@@ -148,7 +149,7 @@ class Writer:
         for path in self._variables:
             self.nodes[path]["shape"][1] = draws
             self._changed.add(path)
-        for group in layout.DRAW_GROUPS:
+        for group in self._groups:
             self.nodes[f"{group}/draw"]["shape"] = [draws]
             self._changed.add(f"{group}/draw")
 

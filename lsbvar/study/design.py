@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from lsbvar.errors import unknown
-from lsbvar.model.priors.resolve import MAX_COMPONENTS
+from lsbvar.model.mixtures import MAX_COMPONENTS
 from lsbvar.model.priors.stated import Prior
 from lsbvar.sampler.problem import SWEEPS
 from lsbvar.validation import LARGEST, require_count

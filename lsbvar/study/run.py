@@ -19,7 +19,7 @@ from lsbvar.execution import run_tasks
 from lsbvar.execution.progress import Progress
 from lsbvar.execution.signals import Interrupted, stop_on_signals
 from lsbvar.execution.tasks import check_runner
-from lsbvar.model.priors.resolve import MODELS
+from lsbvar.model.mixtures import MODELS
 from lsbvar.store import folder as folders
 from lsbvar.study import storage
 from lsbvar.study.design import ORACLE, SCENARIOS, Settings

@@ -13,7 +13,7 @@ import xarray as xr
 
 from lsbvar import paths
 from lsbvar.errors import InputError
-from lsbvar.model.priors.resolve import MODELS
+from lsbvar.model.mixtures import MODELS
 from lsbvar.study.design import ORACLE, SCENARIOS, Settings
 
 STORE = "study.zarr"

@@ -15,8 +15,11 @@ from lsbvar.execution.progress import Progress
 from lsbvar.execution.schedule import Schedule
 from lsbvar.execution.signals import interruptible, stop_on_signals
 from lsbvar.execution.tasks import check_runner, workers
-from lsbvar.model.priors.resolve import MAX_COMPONENTS, MODELS, resolve_prior
+from lsbvar.model.mixtures import MAX_COMPONENTS, MODELS
+from lsbvar.model.priors.resolve import check_applies, resolve_prior
 from lsbvar.model.priors.stated import Prior
+from lsbvar.model.specification import specify
+from lsbvar.model.structure import Structure, as_structure
 from lsbvar.result import Fit
 from lsbvar.sampler.problem import SWEEPS, build_problem
 from lsbvar.store import folder as folders
@@ -32,6 +35,7 @@ def fit(
     panel: Panel,
     model: str = "lsb",
     *,
+    structure: str | Structure = "paper",
     components: int = 50,
     prior: str | Prior = "auto",
     sweep: str = "full",
@@ -52,6 +56,9 @@ def fit(
 
     Args:
         model: "lsb", "dp", "parametric" or "linear_ddp".
+        structure: what clusters differ in. "growth" is for trajectories, which differ in level,
+            shape and dynamics; "diary" for experience sampling; "paper" is the model of Beraha
+            et al., whose clusters differ in Φ alone. A `Structure` changes their choices.
         components: the most clusters that the model can use.
         prior: "auto", "paper", or a `Prior`.
         sweep: "full", "gibbs" or "reference". All three sample the same posterior.
@@ -85,25 +92,32 @@ def fit(
     }
     schedule = Schedule.plan(chains, **length)
     prior = settings.as_prior(prior)
+    structure = as_structure(structure)
+    check_applies(prior, structure)
+    specification = specify(panel, model, components, structure)
     check_runner(runner, address)
     folder = None if out is None else folders.new_run_folder(out)
     if folder is not None:
         folders.check_vacant(folder, settings.flag("overwrite", overwrite))
     display = Progress(progress, folder.name if folder else "")
     display.remark(panel.describe())
+    if structure.base == "growth" and panel.coding["trend"]:
+        display.remark("The trend is not needed: under structure=growth the mean curve is free.")
 
     writer = None
     with stop_on_signals(), contextlib.ExitStack() as held:
         try:
             with interruptible(True), one_blas_thread(), workers(runner, address, chains) as pool:
-                resolved = resolve_prior(panel, model, components, prior, seed)
-                problem = build_problem(panel, model, components, resolved, sweep)
-                empty = layout.empty_store(panel, resolved, model, problem.components, chains)
+                resolved = resolve_prior(panel, specification, prior, seed)
+                problem = build_problem(panel, specification, resolved, sweep)
+                empty = layout.empty_store(panel, specification, resolved, chains, sweep == "full")
                 nodes = layout.nodes_of(empty)
                 lifecycle.announce(display, schedule, chains, pool, nodes, folder)
                 sampler = {"sweep": sweep, "chains": chains, **length, "warmup": schedule.warmup}
                 attrs = {
+                    "lsbvar_format": specification.format,
                     "model": model,
+                    "structure": structure.base,
                     "components": problem.components,
                     "sweep": sweep,
                     "prior": "custom" if prior.given() else prior.base,
@@ -114,7 +128,9 @@ def fit(
                     "seconds": 0.0,
                     "complete": False,
                     "versions": settings.versions(),
-                    "config": settings.config_text(panel, model, components, seed, prior, sampler),
+                    "config": settings.config_text(
+                        panel, model, structure, components, seed, prior, sampler
+                    ),
                 }
                 with interruptible(False), folders.writing(folder):
                     if folder is not None:

@@ -104,6 +104,7 @@ def _refit_options(fit: Fit) -> dict[str, Any]:
         return {
             **{name: config[name] for name in ("model", "components", "seed")},
             **{name: config["sampler"].get(name) for name in _SAMPLER_OPTIONS},
+            "structure": fit.draws.specification.structure,
             "prior": Prior(**config["prior"]),
         }
     except (KeyError, TypeError, AttributeError, json.JSONDecodeError) as error:

@@ -21,7 +21,7 @@ from lsbvar.execution.signals import Interrupted, interruptible
 from lsbvar.memory import size_text
 from lsbvar.posterior.clusters.description import subject_table
 from lsbvar.result import Fit
-from lsbvar.sampler.problem import Problem
+from lsbvar.sampler.problem import AnyProblem
 from lsbvar.store import layout, replacement
 from lsbvar.store.config import write_config
 from lsbvar.store.folder import (
@@ -80,7 +80,7 @@ def warn_of_replacement(folder: Path) -> None:
 
 def sample(
     panel: Panel,
-    problem: Problem,
+    problem: AnyProblem,
     writer: Writer,
     chains: Sequence[Chain],
     pool: Pool,
@@ -90,9 +90,13 @@ def sample(
 ) -> None:
     from lsbvar import sampler
 
-    if writer.attrs["sweep"] != "reference" and pool.compiles_here and not sampler.is_compiled():
+    if (
+        writer.attrs["sweep"] != "reference"
+        and pool.compiles_here
+        and not sampler.is_compiled(problem)
+    ):
         progress.say("Compiling the sampler. This happens once, and takes about a minute.")
-        sampler.compile_kernels()
+        sampler.compile_kernels(problem)
     chores = [_import_report] if report and writer.folder else []
     progress.watch_pace(shortcuts(panel, writer.attrs), pool.compiles_here)
     try:

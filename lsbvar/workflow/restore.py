@@ -15,7 +15,8 @@ from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, LsbvarWarning
 from lsbvar.execution.block import Chain, unpack
 from lsbvar.execution.driver import schedule_attrs, stored_schedule
-from lsbvar.sampler.problem import Problem, build_problem
+from lsbvar.model.specification import stored_specification
+from lsbvar.sampler.problem import AnyProblem, build_problem
 from lsbvar.store import checkpoint
 from lsbvar.workflow import settings
 
@@ -54,7 +55,7 @@ def new_end(attrs: dict[str, Any], draws: int | None, max_sweeps: int | None) ->
     return {**schedule_attrs(new), "config": json.dumps(config), "complete": False}
 
 
-def restore(folder: Path, tree: xr.DataTree) -> tuple[Panel, Problem, list[Chain]]:
+def restore(folder: Path, tree: xr.DataTree) -> tuple[Panel, AnyProblem, list[Chain]]:
     attrs = tree.attrs
     now = settings.versions()
     changed = [
@@ -76,7 +77,7 @@ def restore(folder: Path, tree: xr.DataTree) -> tuple[Panel, Problem, list[Chain
         (panel.start >= 0) & (panel.start < panel.stop) & (panel.stop <= len(panel.times))
     ).all():
         raise checkpoint.unusable(folder, "some of its subjects have visits outside the schedule")
-    problem = build_problem(panel, attrs["model"], attrs["components"], prior, attrs["sweep"])
+    problem = build_problem(panel, stored_specification(tree, panel), prior, attrs["sweep"])
     if not attrs["sweeps"]:
         return panel, problem, [Chain(j) for j in range(attrs["chains"])]
     arrays = checkpoint.load(folder, attrs["sweeps"], attrs.get("checkpoint_crc32", -1))
@@ -88,7 +89,7 @@ def restore(folder: Path, tree: xr.DataTree) -> tuple[Panel, Problem, list[Chain
     return panel, problem, chains
 
 
-def _fit_together(problem: Problem, chains: list[Chain], sweeps: int) -> bool:
+def _fit_together(problem: AnyProblem, chains: list[Chain], sweeps: int) -> bool:
     """Compiled code checks no index, so nothing read from a folder reaches it unseen."""
     from lsbvar import sampler
 

@@ -11,6 +11,7 @@ import lsbvar
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, unknown
 from lsbvar.model.priors.stated import Prior
+from lsbvar.model.structure import Structure
 from lsbvar.store.config import plain
 from lsbvar.validation import require_count
 
@@ -43,11 +44,18 @@ def as_prior(prior: Any) -> Prior:
 
 
 def config_text(
-    panel: Panel, model: str, components: int, seed: int, prior: Prior, sampler: dict[str, Any]
+    panel: Panel,
+    model: str,
+    structure: Structure,
+    components: int,
+    seed: int,
+    prior: Prior,
+    sampler: dict[str, Any],
 ) -> str:
     """The options that decide the draws, as JSON for the store's attributes."""
     config = {
         "model": model,
+        **({} if structure.base == "paper" else {"structure": structure.as_config()}),
         "components": components,
         "seed": seed,
         "data": panel.coding["options"],

@@ -13,7 +13,7 @@ from lsbvar.cli.config import PACKAGED, section
 from lsbvar.cli.options import GROUPS, under
 from lsbvar.data import example
 from lsbvar.errors import InputError
-from lsbvar.model.priors.resolve import MODELS
+from lsbvar.model.mixtures import MODELS
 
 
 def settings(*words, command="fit"):

@@ -11,6 +11,7 @@ import lsbvar
 from lsbvar import InputError, sampler
 from lsbvar.execution import pipeline, pool, run_tasks
 from lsbvar.model.priors.resolve import resolve_prior
+from lsbvar.model.specification import specify
 from lsbvar.posterior.diagnostics import diagnosis as diagnostics
 from lsbvar.sampler.problem import build_problem
 from tests.execution import runs
@@ -19,7 +20,8 @@ from tests.execution.runs import FIXED, SMALL, STAGED, assert_part_of, assert_sa
 
 def by_hand(sweeps, warmup, thin):
     """Each chain in a single call, with no driver and no store."""
-    problem = build_problem(panel(), "lsb", 4, resolve_prior(panel(), "lsb", 4, "auto", 3), "full")
+    chosen = specify(panel(), "lsb", 4)
+    problem = build_problem(panel(), chosen, resolve_prior(panel(), chosen, "auto", 3), "full")
     blocks = [
         sampler.advance(problem, sampler.start(problem, 3, j), sweeps, warmup=warmup, thin=thin)[1]
         for j in range(2)
@@ -42,9 +44,10 @@ def test_the_store_holds_all_that_the_sampler_drew(unbroken):
     stored = unbroken["log_likelihood"]["y"]
     np.testing.assert_allclose(stored, drawn.pop("log_likelihood"), rtol=1e-7)
     assert drawn.pop("B").size == 0
-    assert set(unbroken["posterior"].data_vars) == set(drawn)
+    stored = {**unbroken["posterior"].data_vars, **unbroken["sample_stats"].data_vars}
+    assert set(stored) == set(drawn)
     for name, values in drawn.items():
-        np.testing.assert_array_equal(unbroken["posterior"][name], values)
+        np.testing.assert_array_equal(stored[name], values)
 
 
 def test_a_thinned_run_holds_the_right_sweeps_and_their_imputations(staged, every_sweep):

@@ -6,7 +6,9 @@ import pytest
 
 from lsbvar import InputError, Prior, fit, read_panel, simulate
 from lsbvar.errors import LsbvarWarning
-from lsbvar.model.priors.resolve import MODELS, resolve_prior
+from lsbvar.model.mixtures import MODELS
+from lsbvar.model.priors.resolve import resolve_prior
+from lsbvar.model.specification import specify
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsbvar.errors.LsbvarWarning")
 
@@ -35,7 +37,7 @@ def read(table, **options):
 
 
 def resolved(panel, prior="auto", model="lsb"):
-    found = resolve_prior(panel, model, 10, prior, 1)
+    found = resolve_prior(panel, specify(panel, model, 10), prior, 1)
     return {name.removeprefix("prior_"): found[name].values for name in found}
 
 

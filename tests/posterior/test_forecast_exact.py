@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from lsbvar.model.equations import histories_of
 from lsbvar.posterior.forecast import inputs
 from lsbvar.posterior.forecast.kernels import run_ahead
 from lsbvar.posterior.forecast.predictions import predict, predict_phi
 from lsbvar.posterior.heldout import log_score
+from lsbvar.posterior.sample import Sample
 from tests.posterior.dense import (
     atom,
     dense_law,
@@ -21,9 +23,13 @@ MODELS = ["lsb", "dp", "parametric", "linear_ddp"]
 MODES = ["condition", "zero"]
 
 
-def kernel_inputs(fit):
-    sample = inputs.Sample.of(fit)
-    return sample.parameters(), inputs.histories(fit.panel, fit.draws.model)
+def weigh(fit):
+    draws, known = (
+        Sample.of(fit.draws).equations(),
+        histories_of(fit.draws.specification, fit.panel)[0],
+    )
+    found = inputs.weigh(draws, known, fit.panel.subjects, np.random.default_rng(0))
+    return [array.swapaxes(0, 1) for array in found]
 
 
 @pytest.mark.parametrize("k", [1, 3])
@@ -36,7 +42,7 @@ def test_probabilities_and_log_scores_are_exact(model, first_visit, k):
         [dense_mixture(panel, i, one_draw(fit, chain)) for i in range(len(panel.subjects))]
         for chain in range(2)
     ]
-    probability, _ = inputs.weigh(*kernel_inputs(fit), panel.subjects)
+    probability, _ = weigh(fit)
     np.testing.assert_allclose(probability, [[d[1] for d in row] for row in dense], atol=1e-11)
     expected = logsumexp([[d[0] for d in row] for row in dense], axis=0) - np.log(2)
     score = log_score(fit, panel)
@@ -52,7 +58,7 @@ def test_leaving_out_hopeless_components_changes_no_digit(model):
         fit.tree["posterior"]["alpha"].values[...] *= 15
     else:
         fit.tree["posterior"]["nu"].values[..., [0, 20]] = 0.0, 1.0
-    probability, evidence = inputs.weigh(*kernel_inputs(fit), panel.subjects)
+    probability, evidence = weigh(fit)
     assert (probability == 0).mean() > 0.3
     for i in range(len(panel.subjects)):
         theta = one_draw(fit)
@@ -76,13 +82,13 @@ def test_trajectories_have_exactly_the_conditional_moments(model, first_visit, k
     panel, horizon = gappy_panel(first_visit, k), 3
     fit = made_up_fit(panel, model)
     n, width = len(panel.subjects), (1 + horizon) * k
-    sample = inputs.Sample.of(fit, 1 + width)
+    sample = Sample.of(fit.draws, 1 + width)
     path = np.tile(np.eye(1 + width, width, k=-1).reshape(-1, 1 + horizon, k), (n, 1, 1, 1))
-    component = inputs.plain(sample.allocation(np.arange(n)), np.int64)
-    known = inputs.histories(panel, model)
-    run_ahead(sample.parameters(), known, component, inputs.plain(panel.future(horizon)[0]), path)
+    component = sample.allocation(np.arange(n))
+    known = histories_of(fit.draws.specification, panel, panel.ahead(horizon))[0]
+    run_ahead(sample.equations(), known, component, path, np.random.default_rng(0))
     for i in range(n):
-        _, mean, cov = dense_law(panel, i, one_draw(fit), component[0, i], horizon)
+        _, mean, cov = dense_law(panel, i, one_draw(fit), component[i, 0], horizon)
         values = path[i, :, 1:].reshape(1 + width, -1)
         factor = values[1:] - values[0]
         np.testing.assert_allclose(values[0], mean, atol=1e-10)

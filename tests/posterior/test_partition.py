@@ -7,8 +7,9 @@ import xarray as xr
 
 from lsbvar import InputError
 from lsbvar.posterior.clusters import partition
+from lsbvar.posterior.clusters.information import lag_products
 from lsbvar.posterior.clusters.search import search
-from lsbvar.posterior.clusters.twins import group_components, lag_products
+from lsbvar.posterior.clusters.twins import group_components
 from lsbvar.result import Fit
 from tests.posterior.trees import ATOMS, make_fit, make_panel, make_table, make_tree, noisy_labels
 

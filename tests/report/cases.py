@@ -9,6 +9,7 @@ import xarray as xr
 
 from lsbvar import LsbvarWarning, read_panel
 from lsbvar.model.priors.resolve import resolve_prior
+from lsbvar.model.specification import specify
 from lsbvar.result import Fit
 
 PLAIN = {"id": "child", "time": "age", "responses": ["height", "weight"], "factor": "sex",
@@ -116,7 +117,7 @@ def _run(panel, member, atoms, Sigma, model, size, rng):
         ),
         "log_likelihood": xr.Dataset({"y": pointwise}, {"subject": panel.subjects}),
         "observed_data": observed,
-        "constant_data": constant.merge(resolve_prior(panel, model, H, "auto", 1)),
+        "constant_data": constant.merge(resolve_prior(panel, specify(panel, model, H), "auto", 1)),
     }
     return Fit(xr.DataTree.from_dict(groups))
 

@@ -9,7 +9,9 @@ import pytest
 from scipy import stats
 
 from lsbvar import Prior, read_panel, simulate
-from lsbvar.model.priors.resolve import MODELS, resolve_prior
+from lsbvar.model.mixtures import MODELS
+from lsbvar.model.priors.resolve import resolve_prior
+from lsbvar.model.specification import specify
 from lsbvar.sampler import advance, compiled, is_compiled, layout, start
 from lsbvar.sampler.problem import SWEEPS, build_problem
 from tests.sampler import toys
@@ -17,9 +19,8 @@ from tests.sampler.test_gaps import with_data
 
 
 def problem_of(panel, model="lsb", components=10, prior="auto", sweep="full"):
-    return build_problem(
-        panel, model, components, resolve_prior(panel, model, components, prior, 1), sweep
-    )
+    specification = specify(panel, model, components)
+    return build_problem(panel, specification, resolve_prior(panel, specification, prior, 1), sweep)
 
 
 def run(problem, draws, warmup=200, chain=1):

@@ -12,7 +12,7 @@ from scipy import special
 
 from lsbvar.sampler import compiled
 from lsbvar.sampler.kernels.moves.force import set_force
-from lsbvar.sampler.kernels.moves.hamiltonian import _energy, _fix_outsiders
+from lsbvar.sampler.kernels.moves.hamiltonian import _energy, fix_outsiders
 from lsbvar.sampler.kernels.simd.decorators import entry_point
 from lsbvar.sampler.kernels.simd.packs import WIDTH
 from lsbvar.sampler.kernels.state import Plan
@@ -35,7 +35,7 @@ CASES = {
 @entry_point
 def force_and_energy(state, data, prior, work, rng, first, blend):
     prepare(state, data, prior, work, rng)
-    _fix_outsiders(state, data, prior, work)
+    fix_outsiders(state, data, prior, work)
     set_force(state, data, prior, work, first, blend)
     return _energy(state, data, prior, work)
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from lsbvar.model.likelihood import log_weights
 from lsbvar.sampler import advance, compiled, reference, start
 from lsbvar.sampler.kernels.gibbs.imputation import impute_responses
 from lsbvar.sampler.kernels.simd.decorators import entry_point
@@ -14,6 +13,7 @@ from lsbvar.sampler.kernels.simd.packs import WIDTH
 from lsbvar.sampler.kernels.state import Plan
 from lsbvar.sampler.kernels.sweep import prepare
 from lsbvar.sampler.kernels.workspace import allocate_work
+from tests.posterior import dense
 from tests.sampler import toys
 
 MODES = ["condition", "zero"]
@@ -64,10 +64,8 @@ def assert_dense_likelihood(problem):
     series = problem.series
     block = advance(problem, start(problem, 1, 1), 3, warmup=2, thin=1)[1]
     draw = {name: values[0] for name, values in block.items()}
-    G, weights = (
-        np.hstack([draw["B"], draw["Gamma"]]),
-        log_weights(series.w, draw.get("alpha"), draw.get("nu")),
-    )
+    G = np.hstack([draw["B"], draw["Gamma"]])
+    weights = np.log([dense.weights(draw, w) for w in series.w])
     for i in range(len(series.y)):
         terms = []
         for phi in draw["Omega"] @ series.z[i] if "Omega" in draw else draw["Phi"]:

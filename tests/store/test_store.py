@@ -103,7 +103,7 @@ def test_a_damaged_file_is_named(run, key, damage, message):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda attrs, nodes: attrs.update(lsbvar_format=2), "format 2, which is newer"),
+        (lambda attrs, nodes: attrs.update(lsbvar_format=3), "format 3, which is newer"),
         (lambda attrs, nodes: attrs.pop("lsbvar_format"), "not a run of lsbvar"),
         (lambda attrs, nodes: attrs.update(seed="one"), "'seed' is missing or invalid"),
         (lambda attrs, nodes: attrs.update(sweeps=90), "should have 2 of 35"),

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsbvar.errors import InputError, LsbvarWarning
+from lsbvar.model.mixtures import Mixture
 from lsbvar.model.priors.hyperparameters import Hyperparameters
 from lsbvar.model.series import Series, Transitions, modifiers
 
@@ -80,11 +81,11 @@ def _pilot_rows(series: Series, columns: int) -> Transitions:
 
 
 def auto_prior(
-    series: Series, model: str, responses: tuple[str, ...], standardized: bool
+    series: Series, mixture: Mixture, responses: tuple[str, ...], standardized: bool
 ) -> Hyperparameters:
     """A prior on the scale of the data, so that a change of units changes nothing else."""
     subjects, _, k = series.y.shape
-    by = modifiers(series, model)
+    by = modifiers(series, mixture)
     d = k * by.shape[1]
     rows = _pilot_rows(series, d + series.x.shape[2] + series.z.shape[1])
     g, n = rows.regressors(by), len(rows.y)
@@ -98,7 +99,6 @@ def auto_prior(
     shares = np.linalg.svd(partialled, compute_uv=False)
     size = rows.y.T @ rows.y / n
     size += 1e-9 * np.diag(np.diag(size))
-    centre, spread = _stick_scales(series.w, standardized)
     return Hyperparameters(
         hierarchical=True,
         phi_mean=coefficients[:, :d].ravel(),
@@ -109,16 +109,12 @@ def auto_prior(
         Sigma_scale=sigma,
         Sigma_df=k + 2.0,
         G_cov=10 * n * np.kron(size, covariates.inverse),
-        alpha_mean=np.zeros(len(spread)),
-        alpha_var=np.concatenate([[2.0], spread[1:] ** 2]),
-        alpha_spread=spread,
-        alpha_centre=centre,
-        dp_mass=1.0,
+        **stick_prior(series.w, standardized),
     )
 
 
-def _stick_scales(w: np.ndarray, standardized: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and half-t scale that put each membership column on a common footing."""
+def stick_prior(w: np.ndarray, standardized: bool) -> dict[str, Any]:
+    """The sticks' fields. A centre and a half-t scale put each column on a common footing."""
     m = w.shape[1]
     centre, sd = np.zeros(m), np.ones(m)
     if not standardized:
@@ -126,7 +122,13 @@ def _stick_scales(w: np.ndarray, standardized: bool) -> tuple[np.ndarray, np.nda
         centre[numeric], sd[numeric] = w.mean(axis=0)[numeric], w.std(axis=0)[numeric]
     spread = np.sqrt(4 / max(m - 1, 1)) / sd
     spread[0] = 0.0
-    return centre, spread
+    return {
+        "alpha_mean": np.zeros(m),
+        "alpha_var": np.concatenate([[2.0], spread[1:] ** 2]),
+        "alpha_spread": spread,
+        "alpha_centre": centre,
+        "dp_mass": 1.0,
+    }
 
 
 def paper_prior(series: Series, responses: tuple[str, ...]) -> Hyperparameters:

@@ -8,67 +8,59 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from lsbvar.errors import InputError, LsbvarWarning, unknown
-from lsbvar.model.priors.defaults import auto_prior, paper_prior
+from lsbvar.errors import InputError, LsbvarWarning
+from lsbvar.model.mixtures import Mixture
+from lsbvar.model.priors.defaults import auto_prior, paper_prior, stick_prior
 from lsbvar.model.priors.hyperparameters import Hyperparameters
+from lsbvar.model.priors.mixed import MixedPrior, mixed_prior
 from lsbvar.model.priors.stated import Prior, as_covariance, as_vector
 from lsbvar.model.series import Series, as_series
-from lsbvar.validation import require_count
+from lsbvar.model.specification import Specification
+from lsbvar.model.structure import Structure
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
 
-MODELS = ("lsb", "dp", "parametric", "linear_ddp")
-MAX_COMPONENTS = 1000  # the allocation step multiplies that many factors of up to 2
-MAX_ATOM_ENTRIES = 1000
-
-# Dimensions after (chain, draw) of the variables in a block of draws.
-DIMS = {
-    "Phi": ("component", "response", "lagged"),
-    "Omega": ("component", "response", "lagged", "baseline"),
-    "B": ("response", "varying"),
-    "Gamma": ("response", "baseline"),
-    "Sigma": ("response", "response_bis"),
-    "alpha": ("stick", "membership"),
-    "alpha_scale": ("membership",),
-    "nu": ("stick",),
-    "phi_mean": ("response", "lagged"),
-    "allocation": ("subject",),
-    "n_clusters": (),
-    "log_likelihood": ("subject",),
-    "imputed": ("missing",),
-}
 _PRIOR_DIMS = {
     "phi_mean": ("atom_entry",),
     "V_scale": ("atom_entry", "atom_entry_bis"),
     "Sigma_scale": ("response", "response_bis"),
     "G_cov": ("G_entry", "G_entry_bis"),
     **{f"alpha_{part}": ("membership",) for part in ("mean", "var", "spread", "centre")},
+    "shared_scale": ("shared_group",),
+    "cluster_var": ("cluster_group",),
+    "noise_rate": ("response",),
+    **dict.fromkeys(("df_range", "power_law"), ("pair",)),
 }
+_STICKS = ("alpha_mean", "alpha_var", "expected_clusters", "dp_mass")
 _BASE_MEASURE = ("phi_mean", "phi_strength", "V_scale", "V_df")
 
 
 def resolve_prior(
-    panel: Panel, model: str, components: int, prior: Prior | str, seed: int
+    panel: Panel, specification: Specification, prior: Prior | str, seed: int
 ) -> xr.Dataset:
     """Every hyperparameter for these data, as variables named `prior_*`."""
-    components = check_model(panel, model, components)
     if isinstance(prior, str):
         prior = Prior(base=prior)
     if not isinstance(prior, Prior):
         raise InputError(f"prior must be 'auto', 'paper' or an lsbvar.Prior, not {prior!r}.")
-    series = as_series(panel)
-    if prior.base == "paper":
-        base = paper_prior(series, panel.responses)
+    series, mixture = as_series(panel), specification.mixture
+    standardized = panel.coding["options"].get("standardize", True)
+    resolved: Hyperparameters | MixedPrior
+    if specification.paper:
+        if prior.base == "paper":
+            base = paper_prior(series, panel.responses)
+        else:
+            base = auto_prior(series, mixture, panel.responses, standardized)
+        resolved = base._replace(
+            **_atom_fields(prior, base, series, mixture),
+            **_noise_fields(prior, base),
+            G_cov=_coefficient_covariance(prior, base, series),
+        )
     else:
-        standardized = panel.coding["options"].get("standardize", True)
-        base = auto_prior(series, model, panel.responses, standardized)
-    resolved = base._replace(
-        **_atom_fields(prior, base, series, model),
-        **_noise_fields(prior, base),
-        **_stick_fields(prior, series, model, components, seed),
-        G_cov=_coefficient_covariance(prior, base, series),
-    )
+        check_applies(prior, specification.structure)
+        resolved = mixed_prior(panel, specification, stick_prior(series.w, standardized))
+    resolved = resolved._replace(**_stick_fields(prior, series, specification, seed))
     return xr.Dataset(
         {
             f"prior_{name}": (_PRIOR_DIMS.get(name, ()), np.asarray(value, dtype=float))
@@ -77,18 +69,21 @@ def resolve_prior(
     )
 
 
-def check_model(panel: Panel, model: str, components: int) -> int:
-    """The number of components that the model has."""
-    if model not in MODELS:
-        raise unknown("model", model, MODELS)
-    components = require_count("components", components, most=MAX_COMPONENTS)
-    entries = len(panel.responses) ** 2 * (len(panel.baseline) if model == "linear_ddp" else 1)
-    if entries > MAX_ATOM_ENTRIES:
+def stored_prior(kind: Any, dataset: xr.Dataset) -> Any:
+    """The named tuple of this `kind` that `resolve_prior` made into `dataset`."""
+    values = (np.array(dataset[f"prior_{name}"]) for name in kind._fields)
+    return kind(*(value if value.ndim else value.item() for value in values))
+
+
+def check_applies(prior: Prior, structure: Structure) -> None:
+    """Outside the paper's structure, only the sticks' prior can be stated."""
+    names = [f"prior.{name}" for name in prior.given() if name not in _STICKS]
+    names += ["prior=paper"] * (prior.base == "paper")
+    if names and structure.base != "paper":
         raise InputError(
-            f"Each cluster of {model} would have {entries:,} coefficients, and the limit is "
-            f"{MAX_ATOM_ENTRIES:,}. Use fewer responses or fewer baseline covariates."
+            f"{names[0]} belongs to the paper's structure. Under structure={structure.base} the "
+            f"prior follows the data's scale, and only these can be given: {', '.join(_STICKS)}."
         )
-    return 1 if model == "parametric" else components
 
 
 def _degrees_of_freedom(name: str, value: float, size: int) -> float:
@@ -100,10 +95,12 @@ def _degrees_of_freedom(name: str, value: float, size: int) -> float:
     return float(value)
 
 
-def _atom_fields(prior: Prior, base: Hyperparameters, series: Series, model: str) -> dict[str, Any]:
+def _atom_fields(
+    prior: Prior, base: Hyperparameters, series: Series, mixture: Mixture
+) -> dict[str, Any]:
     given = prior.given()
     stated = [name for name in _BASE_MEASURE if name in given]
-    if model == "linear_ddp":
+    if mixture.modified:
         if prior.base == "paper" or "Omega_var" in given or len(stated) == len(_BASE_MEASURE):
             size = series.y.shape[2] ** 2 * series.z.shape[1]
             variance = as_covariance("Omega_var", given.get("Omega_var", 1.0), size)
@@ -152,12 +149,12 @@ def _coefficient_covariance(prior: Prior, base: Hyperparameters, series: Series)
 
 
 def _stick_fields(
-    prior: Prior, series: Series, model: str, components: int, seed: int
+    prior: Prior, series: Series, specification: Specification, seed: int
 ) -> dict[str, Any]:
-    m = series.w.shape[1]
+    m, model, components = series.w.shape[1], specification.model, specification.components
     fields: dict[str, Any] = {} if prior.dp_mass is None else {"dp_mass": prior.dp_mass}
     variance = prior.alpha_var
-    if prior.expected_clusters is not None and model == "lsb":
+    if prior.expected_clusters is not None and specification.by_covariates:
         from lsbvar.model.elicit import choose_alpha_var
 
         if prior.alpha_mean is not None and np.any(prior.alpha_mean):

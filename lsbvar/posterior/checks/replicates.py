@@ -1,7 +1,8 @@
 """Does the model fit? One-step residuals, and cohorts simulated from the posterior.
 
-Both use each subject's own Φ in each of some posterior draws. Given a draw, the residuals of a
-correct model are independent standard normals, so every check has a known right answer.
+Both use each subject's own component in each of some posterior draws. Given a draw, the residuals
+of a correct model are standard normals, whatever its noise law. So every check has a known
+right answer.
 """
 
 from __future__ import annotations
@@ -10,11 +11,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import gammaincinv, ndtr, ndtri
 
 from lsbvar.data.panel import Panel
+from lsbvar.model.equations import histories_of
+from lsbvar.model.steps import Equations, Histories
 from lsbvar.posterior.fitted import once
-from lsbvar.posterior.forecast.inputs import Sample, histories
-from lsbvar.posterior.forecast.kernels import Histories, Parameters
+from lsbvar.posterior.forecast.kernels import innovations, run_ahead
+from lsbvar.posterior.sample import Sample
 
 if TYPE_CHECKING:
     from lsbvar.posterior.fitted import Fitted
@@ -25,6 +29,7 @@ _MOST_VALUES = 30_000  # responses checked: past this, a random set of subjects 
 _WANTED_SUBJECTS = 200
 _MOST_CELLS = 250_000  # subjects × visits × responses, gaps included: each takes 3 kB at the peak
 _LEAST_SUBJECTS = 30
+_NODES = 18
 
 
 @dataclass(frozen=True)
@@ -41,14 +46,13 @@ def check_fit(fit: Fitted) -> Checks:
     rng = np.random.default_rng(0)
     count = len(fit.panel.subjects)
     rows = np.sort(rng.choice(count, subjects_checked(fit.panel.y), replace=False))
-    panel, sample = fit.panel.subset(rows), Sample.of(fit, DRAWS)
-    draws, known = sample.parameters(), histories(panel, fit.draws.model)
-    atoms = draws.atoms[np.arange(DRAWS)[:, None], sample.allocation(rows)]
-    Phi = np.einsum("siabr,ir->siab", atoms, known.v)
-    with np.errstate(all="ignore"):  # an explosive Φ may overflow after a subject has left
-        few = Parameters(*(array[::_THIN] for array in draws))
-        residuals = _residuals(panel, few, Phi[::_THIN], known)
-        return Checks(panel, residuals, _simulate(panel, draws, Phi, known, rng))
+    panel, specification = fit.panel.subset(rows), fit.draws.specification
+    known, _, centre = histories_of(specification, panel)
+    few, sample = (Sample.of(fit.draws, count) for count in (DRAWS // _THIN, DRAWS))
+    residuals = _residuals(few.equations(), known, few.allocation(rows), rng)
+    simulated = _simulate(sample.equations(), known, sample.allocation(rows), rng) + centre
+    simulated[:, np.isnan(panel.y)] = np.nan
+    return Checks(panel, residuals, simulated)
 
 
 def subjects_checked(y: np.ndarray) -> int:
@@ -57,60 +61,37 @@ def subjects_checked(y: np.ndarray) -> int:
     return min(len(y), wanted, max(_LEAST_SUBJECTS, _MOST_CELLS // y[0].size))
 
 
-def _drift(panel: Panel, draws: Parameters, visit: int) -> np.ndarray:
-    """(draw, subject, response) B x + Γ z."""
-    return panel.x[:, visit] @ draws.B.swapaxes(1, 2) + panel.z @ draws.Gamma.swapaxes(1, 2)
-
-
 def _residuals(
-    panel: Panel,
-    draws: Parameters,
-    Phi: np.ndarray,
-    known: Histories,
+    draws: Equations, known: Histories, component: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """(y − E[y | earlier visits]) / sd, by a Kalman filter, so that a gap before y is no bar."""
-    result = np.full((len(Phi), *panel.y.shape), np.nan)
-    mean = np.broadcast_to(known.lag_mean, Phi.shape[:3]).copy()
-    cov = np.broadcast_to(known.lag_cov, Phi.shape).copy()
-    for t in range(panel.y.shape[1]):
-        now = np.flatnonzero((known.first <= t) & (t < panel.stop))
-        y, own = panel.y[now, t], Phi[:, now]
-        m = np.einsum("siab,sib->sia", own, mean[:, now]) + _drift(panel, draws, t)[:, now]
-        c = np.broadcast_to(draws.Sigma[:, None], own.shape).copy()
-        unsure = cov[0, now].any(axis=(1, 2))  # the visit before had a gap
-        c[:, unsure] += own[:, unsure] @ cov[:, now[unsure]] @ own[:, unsure].swapaxes(2, 3)
-        result[:, now, t] = (y - m) / np.sqrt(np.einsum("siaa->sia", c))
+    """Each value's normal score under its law given the earlier ones, across any gaps."""
+    parts = np.full((3, *component.shape, *known.y.shape[1:]), np.nan)
+    innovations(draws, known, component, parts, rng)
+    errors, unsure, noise = parts.swapaxes(1, 2)
+    scores = errors / np.sqrt(unsure + noise)
+    for s, a in np.argwhere(np.isfinite(draws.value_df)):
+        seen = np.isfinite(errors[s, ..., a])
+        error, known_part, own = (part[s, ..., a][seen, None] for part in (errors, unsure, noise))
+        scales, weights = _scale_rule(draws.value_df[s, a])
+        tail = ndtr(-np.abs(error) / np.sqrt(known_part + own / scales)) @ weights
+        scores[s, ..., a][seen] = -np.sign(error[:, 0]) * ndtri(np.maximum(tail, 1e-300))
+    return scores
 
-        seen = np.isfinite(y)
-        for a in range(y.shape[1]):
-            partial = seen[:, a] & ~seen.all(axis=1)
-            column = c[:, partial][..., a]
-            gain = column / column[..., [a]]
-            m[:, partial] += gain * (y[partial, a] - m[:, partial, a])[..., None]
-            c[:, partial] -= gain[..., :, None] * column[..., None, :]
-        mean[:, now] = np.where(seen, y, m)
-        cov[:, now] = np.where(seen[:, :, None] | seen[:, None, :], 0.0, c)
-    return result
+
+def _scale_rule(df: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for λ ~ Gamma(df / 2, df / 2), evenly spread over its normal scores."""
+    scores = np.linspace(-6.5, 4.5, _NODES)
+    weights = np.exp(-(scores**2) / 2)
+    return 2 * gammaincinv(df / 2, ndtr(scores)) / df, weights / weights.sum()
 
 
 def _simulate(
-    panel: Panel,
-    draws: Parameters,
-    Phi: np.ndarray,
-    known: Histories,
-    rng: np.random.Generator,
+    draws: Equations, known: Histories, component: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Run every subject on from its first visit, and keep the values that were measured."""
-    # Factored as a correlation, since responses may differ in scale by many orders.
-    sd = np.sqrt(np.einsum("iaa->ia", known.lag_cov))
-    safe = np.where(sd > 0, sd, 1.0)
-    values, vectors = np.linalg.eigh(known.lag_cov / safe[:, :, None] / safe[:, None, :])
-    root = sd[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-    state = known.lag_mean + np.einsum("iab,sib->sia", root, rng.standard_normal(Phi.shape[:3]))
-    result = np.empty((len(Phi), *panel.y.shape))
-    for t in range(panel.y.shape[1]):
-        noise = rng.standard_normal(state.shape) @ draws.root.swapaxes(1, 2)
-        step = np.einsum("siab,sib->sia", Phi, state) + _drift(panel, draws, t) + noise
-        result[:, :, t] = state = np.where((known.first <= t)[:, None], step, state)
-    result[:, np.isnan(panel.y)] = np.nan
-    return result
+    """Run every subject again from its start, or from a first visit that is taken as given."""
+    (n, visits, k), lead = known.y.shape, len(draws.effect_features) + draws.lags
+    path = rng.standard_normal((*component.shape, lead + visits, k))
+    afresh = known._replace(stop=known.first, level_error=0 * known.level_error)
+    run_ahead(draws, afresh, component, path, rng)
+    rows = np.maximum(lead + np.arange(visits) - known.first[:, None], 0)
+    return path[np.arange(n)[:, None], :, rows].transpose(2, 0, 1, 3)

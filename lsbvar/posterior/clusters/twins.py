@@ -1,16 +1,18 @@
-"""Merge clusters whose dynamics one subject's data could not tell apart.
+"""Merge clusters that one subject's data could not tell apart.
 
-Within a draw, the closest pair is merged while ½ tr(Σ⁻¹ Δ S Δ') < 1, where Δ is the difference
-of the two atoms and S is the mean of ∑_t y_lag y_lag' over the subjects of both.
+Within a draw, the closest pair is merged while the distance of information.py is under 1, with S
+the mean over the subjects of both. It compares all that clusters differ in.
 """
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from lsbvar.jit import compiled
+from lsbvar.posterior.clusters.information import information
 from lsbvar.posterior.draws import Draws, spans
 
 TWIN_DISTANCE = 1.0
@@ -39,7 +41,7 @@ def group_components(draws: Draws, merge_twins: bool) -> Grouping:
     occupied, atoms = draws.sizes > 0, draws.atoms.values
     draw = np.nonzero(occupied)[0]
     root = np.arange(len(draw))
-    if merge_twins and draws.model != "linear_ddp" and len(draw) > draws.count:
+    if merge_twins and not draws.specification.mixture.modified and len(draw) > draws.count:
         root, atoms = _merge_all(draws)
     # Number the surviving atoms along all draws, then start again from 0 in each draw.
     bounds = np.searchsorted(draw, np.arange(draws.count))
@@ -52,113 +54,128 @@ def group_components(draws: Draws, merge_twins: bool) -> Grouping:
     return Grouping(cluster, sizes, atoms)
 
 
-def lag_products(draws: Draws) -> np.ndarray:
-    """(N, k, k) each subject's ∑_t y_lag y_lag', with a gap filled by its posterior mean."""
-    panel = draws.panel
-    y = panel.y
-    if np.isnan(y).any() and "imputed" in draws.tree.children:
-        y = np.where(np.isnan(y), draws.tree["imputed"].dataset["mean"].values, y)
-    y = np.where(np.isnan(y), panel.first_mean, y)
-    visit = np.arange(y.shape[1])
-    is_lag = (visit >= panel.start[:, None]) & (visit < panel.stop[:, None] - 1)
-    y = y * is_lag[:, :, None]
-    return np.einsum("ita,itb->iab", y, y)
+def separations(draws: Draws, grouping: Grouping, chosen: np.ndarray) -> np.ndarray:
+    """(chosen draws, clusters, clusters) the distance between each two; NaN for an absent one."""
+    measure, clusters = information(draws), grouping.sizes.shape[1]
+    found = np.full((len(chosen), clusters, clusters), np.nan)
+    for out, s, labels in zip(found, chosen, grouping.relabel(draws.labels, chosen).T, strict=True):
+        sizes = grouping.sizes[s][grouping.sizes[s] > 0].astype(np.float64)
+        component = (grouping.cluster[s] == np.arange(len(sizes))[:, None]).argmax(axis=1)
+        atoms = measure.padded(grouping.atoms[draws.atoms.slot[s, component]])
+        sums = np.zeros((len(sizes), *measure.products.shape[1:]))
+        _sum_products(labels.astype(np.int64), measure.products, sums)
+        for a, b in itertools.combinations_with_replacement(range(len(sizes)), 2):
+            out[a, b] = out[b, a] = _distance(a, b, measure.precision[s], atoms, sums, sizes)
+    return found
 
 
 def _merge_all(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """For each occupied atom, the first atom of its cluster and the cluster's merged atom."""
-    products = lag_products(draws)
-    k = products.shape[1]
-    occupied = draws.sizes > 0
-    atoms = draws.atoms.values.reshape(-1, k, k).copy()
-    sums = np.zeros((len(atoms), k * k))
-    _sum_by_atom(draws.labels, draws.atoms.slot, products.reshape(-1, k * k).copy(), sums)
-    bounds = np.r_[0, np.cumsum(occupied.sum(axis=1))]
-    root = np.arange(len(atoms))
-    sizes = draws.sizes[occupied].astype(np.float64)
-    precision = np.linalg.inv(draws.flat("Sigma"))
-    _merge(bounds, precision, atoms, sums.reshape(-1, k, k), sizes, root)
-    return root, atoms[root].reshape(-1, k * k, 1)
+    measure, occupied = information(draws), draws.sizes > 0
+    atoms, sizes = measure.padded(draws.atoms.values), draws.sizes[occupied].astype(np.float64)
+    bounds, root = np.r_[0, np.cumsum(occupied.sum(axis=1))], np.arange(len(atoms))
+    for where in spans(draws.count, len(draws.labels)):
+        rank = np.cumsum(occupied[where], axis=1) - 1
+        labels = np.take_along_axis(rank, draws.labels[:, where].T, axis=1)
+        _merge(
+            np.ascontiguousarray(labels),
+            measure.products,
+            bounds[where.start :],
+            measure.precision[where],
+            atoms,
+            sizes,
+            root,
+        )
+    merged = atoms[root].reshape(len(root), -1)[:, measure.places]
+    return root, merged.reshape(draws.atoms.values.shape)
 
 
 @compiled
-def _sum_by_atom(labels: np.ndarray, slot: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
-    subjects, draws = labels.shape
-    for first in range(0, draws, 64):
-        for i in range(subjects):
-            for s in range(first, min(first + 64, draws)):
-                atom = slot[s, labels[i, s]]
-                for e in range(rows.shape[1]):
-                    sums[atom, e] += rows[i, e]
+def _sum_products(labels: np.ndarray, products: np.ndarray, sums: np.ndarray) -> None:
+    rows, totals = products.reshape(len(products), -1), sums.reshape(len(sums), -1)
+    for i in range(len(labels)):
+        total, row = totals[labels[i]], rows[i]
+        for e in range(len(row)):
+            total[e] += row[e]
+
+
+@compiled
+def _distance(
+    a: int, b: int, precision: np.ndarray, atoms: np.ndarray, sums: np.ndarray, sizes: np.ndarray
+) -> float:
+    _, k, d = atoms.shape
+    trace = 0.0
+    for r in range(k):
+        for c in range(d):
+            left, right = 0.0, 0.0
+            for j in range(k):
+                left += precision[r, j] * (atoms[b, j, c] - atoms[a, j, c])
+            for j in range(d):
+                right += (atoms[b, r, j] - atoms[a, r, j]) * (sums[a, r, c, j] + sums[b, r, c, j])
+            trace += left * right
+    return 0.5 * trace / (sizes[a] + sizes[b])
 
 
 @compiled
 def _merge(
+    labels: np.ndarray,
+    products: np.ndarray,
     bounds: np.ndarray,
     precision: np.ndarray,
-    atoms: np.ndarray,
-    sums: np.ndarray,
-    sizes: np.ndarray,
-    root: np.ndarray,
+    all_atoms: np.ndarray,
+    all_sizes: np.ndarray,
+    all_roots: np.ndarray,
 ) -> None:
     """Merge within each draw, whose atoms are those from bounds[s] to bounds[s + 1]."""
-    k = atoms.shape[1]
-    delta, system = np.empty((k, k)), np.empty((k, 2 * k))
+    _, k, d = all_atoms.shape
+    system = np.empty((d, d + 1))
     for s in range(len(precision)):
+        first, count = bounds[s], bounds[s + 1] - bounds[s]
+        if count == 1:
+            continue
+        atoms, sizes, root = all_atoms[first:], all_sizes[first:], all_roots[first:]
+        sums = np.zeros((count, k, d, d))
+        _sum_products(labels[s], products, sums)
         while True:
             closest, keep, drop = TWIN_DISTANCE, -1, -1
-            for a in range(bounds[s], bounds[s + 1]):
-                for b in range(a + 1, bounds[s + 1]):
-                    if root[a] != a or root[b] != b:
-                        continue
-                    for r in range(k):
-                        for c in range(k):
-                            delta[r, c] = atoms[b, r, c] - atoms[a, r, c]
-                    # tr(Σ⁻¹ Δ S Δ') is the sum of the entrywise product of Σ⁻¹Δ and ΔS.
-                    trace = 0.0
-                    for r in range(k):
-                        for c in range(k):
-                            left, right = 0.0, 0.0
-                            for j in range(k):
-                                left += precision[s, r, j] * delta[j, c]
-                                right += delta[r, j] * (sums[a, j, c] + sums[b, j, c])
-                            trace += left * right
-                    distance = 0.5 * trace / (sizes[a] + sizes[b])
-                    if distance < closest:
-                        closest, keep, drop = distance, a, b
+            for a in range(count):
+                for b in range(a + 1, count):
+                    if root[a] == first + a and root[b] == first + b:
+                        distance = _distance(a, b, precision[s], atoms, sums, sizes)
+                        if distance < closest:
+                            closest, keep, drop = distance, a, b
             if keep < 0:
                 break
-            _pool(atoms[keep], sums[keep], atoms[drop], sums[drop], system)
+            for r in range(k):
+                _pool(atoms[keep, r], sums[keep, r], atoms[drop, r], sums[drop, r], system)
             sizes[keep] += sizes[drop]
-            for a in range(drop, bounds[s + 1]):
-                if root[a] == drop:
-                    root[a] = keep
+            for a in range(drop, count):
+                if root[a] == first + drop:
+                    root[a] = first + keep
 
 
 @compiled
 def _pool(
     atom: np.ndarray, sums: np.ndarray, other: np.ndarray, more: np.ndarray, system: np.ndarray
 ) -> None:
-    """Φa ← (Φa Sa + Φb Sb)(Sa + Sb)⁻¹ = Φa + Δ Sb (Sa + Sb)⁻¹, and Sa ← Sa + Sb."""
-    k = len(atom)
-    for r in range(k):
-        for c in range(k):
+    """For one response, θa ← θa + (Sa + Sb)⁻¹ Sb Δ, the S-weighted mean, and Sa ← Sa + Sb."""
+    d = len(atom)
+    for r in range(d):
+        system[r, d] = 0.0
+        for c in range(d):
             sums[r, c] += more[r, c]
             system[r, c] = sums[r, c]
-            system[r, k + c] = 0.0
-            for j in range(k):
-                system[r, k + c] += more[r, j] * (other[c, j] - atom[c, j])
-    for p in range(k):
-        # A few short series leave S singular. Φa then stays as it is where they say nothing.
+            system[r, d] += more[r, c] * (other[c] - atom[c])
+    for p in range(d):
+        # A few short series leave S singular. θa then stays as it is where they say nothing.
         pivot = system[p, p]
         scale = 1.0 / pivot if pivot > 1e-12 * sums[p, p] else 0.0
-        for c in range(2 * k):
+        for c in range(d + 1):
             system[p, c] *= scale
-        for r in range(k):
+        for r in range(d):
             factor = system[r, p]
             if r != p:
-                for c in range(2 * k):
+                for c in range(d + 1):
                     system[r, c] -= factor * system[p, c]
-    for r in range(k):
-        for c in range(k):
-            atom[c, r] += system[r, k + c]
+    for r in range(d):
+        atom[r] += system[r, d]

@@ -16,6 +16,7 @@ import xarray as xr
 from lsbvar.cpus import usable_cpus
 from lsbvar.posterior.counts import together
 from lsbvar.posterior.diagnostics.mixing import MIN_DRAWS, SortedAtoms, mixing
+from lsbvar.posterior.diagnostics.own import own_values
 from lsbvar.posterior.draws import Draws
 
 MAX_RHAT = 1.01
@@ -33,6 +34,7 @@ class Checked:
     variable: str
     rhat: np.ndarray
     ess: np.ndarray
+    by_subject: bool = False  # the entries are each subject's own
 
     @property
     def failed(self) -> bool:
@@ -62,7 +64,7 @@ class Diagnosis:
     @property
     def last_component(self) -> float:
         """The share of draws in which the last component holds a subject."""
-        if self.source.count == 0 or self.source.model == "parametric":
+        if self.source.count == 0 or not self.source.specification.mixture.clustered:
             return 0.0
         return float((self.source.sizes[:, -1] > 0).mean())
 
@@ -71,7 +73,7 @@ class Diagnosis:
         """Every quantity that was checked, worst R-hat first. NaN marks one that never varies."""
         table = pd.DataFrame(
             {
-                "quantity": [n for c in self.checked for n in _describe(self.source, c.variable)],
+                "quantity": [n for c in self.checked for n in _describe(self.source, c)],
                 "variable": [c.variable for c in self.checked for _ in c.rhat],
                 "rhat": np.concatenate([np.empty(0), *(c.rhat for c in self.checked)]),
                 "ess": np.concatenate([np.empty(0), *(c.ess for c in self.checked)]),
@@ -84,9 +86,10 @@ class Diagnosis:
         entry = row
         for checked in self.checked:
             if 0 <= entry < len(checked.rhat):
-                if checked.variable == "Phi":
-                    subject, entry = divmod(entry, self.source.atoms.values.shape[1])
-                    values = self.source.own_phi(subject)[:, entry]
+                if checked.by_subject:
+                    own = own_values(self.source)
+                    subject, entry = divmod(entry, len(own.names))
+                    values = own.of(self.source, subject)[:, entry]
                 else:
                     values = _shared_series(self.source, checked.variable)[entry]
                 return values.reshape(self.chains, -1)
@@ -115,7 +118,7 @@ class Diagnosis:
 
 
 def diagnose(tree: xr.DataTree | Draws, *, quick: bool = False) -> Diagnosis:
-    """Check B, Γ, Σ, the number of clusters, the log-likelihood, the partition and every Φ_i.
+    """Check the specification's parameters, the log-likelihood, the partition and subjects' own.
 
     With `quick`, stop at the first failure. `converged` is the same, and the other figures then
     cover only what was checked.
@@ -132,13 +135,14 @@ def diagnose(tree: xr.DataTree | Draws, *, quick: bool = False) -> Diagnosis:
         )
 
     if draws.per_chain >= MIN_DRAWS:
-        checked += [_check_shared(draws, name) for name in ("B", "Gamma", "Sigma", "n_clusters")]
-        if not (quick and failed()):
-            checked.append(_check_shared(draws, "log_likelihood"))
+        names = [p.name for p in draws.specification.parameters if p.label is not None]
+        for name in (*names, "log_likelihood"):
+            if not (quick and checked and failed()):
+                checked.append(_check_shared(draws, name))
         if draws.chains > 1 and not (quick and failed()):
             disagreements = _disagreements(draws)
         if not (quick and failed()):
-            checked.append(_check_own_phi(draws, quick))
+            checked.append(_check_own(draws, quick))
 
     min_ess = _extreme(np.fmin, [c.ess for c in checked])
     return Diagnosis(
@@ -161,13 +165,9 @@ def _shared_series(draws: Draws, variable: str) -> np.ndarray:
     """(entries, draws) for a variable that all subjects share."""
     if variable == "log_likelihood":
         return draws.log_likelihood.total[None]
-    if variable not in draws.tree["posterior"].data_vars:
-        return np.empty((0, draws.count))
     values = draws.flat(variable)
-    if variable == "Sigma":
-        rows, columns = np.triu_indices(values.shape[1])
-        return values[:, rows, columns].T
-    return values.reshape(draws.count, -1).T
+    entries = draws.specification.parameter(variable).entries(draws.coords)  # type: ignore[union-attr]
+    return np.array([values[:, *entry] for entry in entries]).reshape(-1, draws.count)
 
 
 def _check_shared(draws: Draws, variable: str) -> Checked:
@@ -191,26 +191,26 @@ def _disagreements(draws: Draws) -> np.ndarray:
     return result
 
 
-def _check_own_phi(draws: Draws, quick: bool) -> Checked:
-    """Every entry of every subject's Φ. Entries that `quick` never reached are NaN."""
-    atoms, labels = draws.atoms, draws.labels
+def _check_own(draws: Draws, quick: bool) -> Checked:
+    """What every subject takes from its cluster. Entries that `quick` never reached are NaN."""
+    atoms, labels = own_values(draws), draws.labels
     entries = atoms.values.shape[1]
     # Subjects that were allocated alike in every draw have the same series.
     seen: dict[bytes, int] = {}
     twin = np.array(
         [
             seen.setdefault(hashlib.sha1(own.tobytes() + z.tobytes()).digest(), i)
-            for i, (own, z) in enumerate(zip(labels, draws.atom_design, strict=True))
+            for i, (own, z) in enumerate(zip(labels, atoms.design, strict=True))
         ]
     )
     distinct = np.unique(twin)
     rhat, ess = np.full((2, len(labels), entries), np.nan)
 
-    if draws.model == "linear_ddp" or not np.isfinite(atoms.values).all():
+    if atoms.design.shape[1] > 1 or not np.isfinite(atoms.values).all():
 
         def check(batch: np.ndarray) -> None:
             for i in batch:
-                rhat[i], ess[i] = mixing(draws.own_phi(i).T, draws.chains)
+                rhat[i], ess[i] = mixing(atoms.of(draws, i).T, draws.chains)
     else:
         occupied = draws.sizes > 0
         ranked = [
@@ -224,9 +224,9 @@ def _check_own_phi(draws: Draws, quick: bool) -> Checked:
     size = max(1, BATCH_VALUES // draws.count)
     batches = [distinct[first : first + size] for first in range(0, len(distinct), size)]
     for done in _in_rounds(check, batches):
-        if quick and Checked("Phi", rhat[done], ess[done]).failed:
+        if quick and Checked(atoms.variable, rhat[done], ess[done]).failed:
             break
-    return Checked("Phi", rhat[twin].ravel(), ess[twin].ravel())
+    return Checked(atoms.variable, rhat[twin].ravel(), ess[twin].ravel(), by_subject=True)
 
 
 def _in_rounds(
@@ -242,26 +242,17 @@ def _in_rounds(
             yield np.concatenate(batches[first : first + width])
 
 
-def _describe(draws: Draws, variable: str) -> list[str]:
+def _describe(draws: Draws, checked: Checked) -> list[str]:
     """A name in the user's words for each entry of a variable."""
-    if variable == "n_clusters":
-        return ["number of clusters"]
-    if variable == "log_likelihood":
+    if checked.by_subject:
+        names = own_values(draws).names
+        return [f"{name} for subject {i}" for i in draws.panel.subjects for name in names]
+    parameter = draws.specification.parameter(checked.variable)
+    if parameter is None or parameter.label is None:
         return ["total log-likelihood"]
-    if variable not in draws.tree["posterior"].data_vars:
-        return []
-    responses = draws.names("response")
-    if variable == "Sigma":
-        return [
-            f"noise variance of {a}" if a == b else f"noise covariance of {a} and {b}"
-            for a, b in itertools.combinations_with_replacement(responses, 2)
-        ]
-    if variable == "Phi":
-        effects = [f"effect of previous {b} on {a}" for a in responses for b in responses]
-        return [f"{effect} for subject {i}" for i in draws.names("subject") for effect in effects]
-    columns = draws.names("varying" if variable == "B" else "baseline")
     return [
-        f"intercept of {a}" if (variable, j) == ("Gamma", 0) else f"effect of {column} on {a}"
-        for a in responses
-        for j, column in enumerate(columns)
+        parameter.label(
+            *(draws.coords[dim][j] for dim, j in zip(parameter.dims, entry, strict=True))
+        )
+        for entry in parameter.entries(draws.coords)
     ]

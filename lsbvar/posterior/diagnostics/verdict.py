@@ -105,11 +105,12 @@ def _faults(diagnosis: Diagnosis) -> list[str]:
         named = [f"{q} ({int(n)})" for q, n in zip(worst["quantity"], worst["ess"], strict=True)]
         faults.append(f"Fewest effective draws: {'; '.join(named)}.")
     for checked in diagnosis.checked:
-        if checked.variable == "Phi" and checked.failed:
+        if checked.by_subject and checked.failed:
             failing = (checked.rhat > MAX_RHAT) | (checked.ess < MIN_ESS)
             by_subject = failing.reshape(len(diagnosis.source.labels), -1).any(axis=1)
+            what = "dynamics" if checked.variable == "Phi" else "cluster curves or dynamics"
             faults.append(
-                f"The dynamics of {by_subject.sum():,} of the {by_subject.size:,} subjects miss a "
+                f"The {what} of {by_subject.sum():,} of the {by_subject.size:,} subjects miss a "
                 "threshold."
             )
     if diagnosis.partition_disagreement > MAX_DISAGREEMENT:
@@ -174,7 +175,7 @@ def _advice(fit: Fitted) -> list[str]:
             "Fit again with sampler.chains=8, to see how often each answer is found. Do not just "
             "drop the odd chain: it may have found a clustering that the others missed."
         )
-    if diagnosis.source.model != "parametric":
+    if diagnosis.source.specification.mixture.clustered:
         advice.append(
             "If longer runs still disagree, the data support more than one clustering. Look for "
             "outlying values in the subjects that fit.diagnostics() names, or use fewer covariates."

@@ -1,316 +1,191 @@
-"""The compiled Kalman filter under forecasts, cluster probabilities and held-out scores.
+"""The filter and the simulator, run over many subjects and draws.
 
-Responses are observed without error, so the filter's update is plain Gaussian conditioning. It is
-done one entry at a time, which serves any pattern of missing values and needs no factorisation.
+Where a structure has unseen noise scales, each subject's are carried from one posterior draw to the
+next, and redrawn there. The draws differ so little that this follows their conditional law closely.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
+from numpy.random import Generator
 
-from lsbvar.jit import compiled
+from lsbvar.model.filter import log_ceiling, new_belief, open_belief, place, run_filter, settle
+from lsbvar.model.scales import apply_scales, draw_scale, new_scales, redraw_scales
+from lsbvar.model.simulator import on_steps, run_forward
+from lsbvar.model.steps import (
+    Equations,
+    Histories,
+    new_steps,
+    routine,
+    set_component,
+    set_noise,
+    set_shared,
+)
 
-_LOG_2PI = math.log(2 * math.pi)
 # A term this many nats below the largest is lost in the rounding of their sum: e⁻⁴⁰ < 2⁻⁵³.
 _NEGLIGIBLE = 40.0
-
-# Helpers allocate nothing, and counting references to their arrays would cost more than they do.
-_helper = register_jitable(_nrt=False, error_model="numpy")
-
-
-class Parameters(NamedTuple):
-    """S posterior draws, in one form for all four models."""
-
-    atoms: np.ndarray  # (S, H, k, k, r): Φ_i = atoms[c_i] @ v_i
-    alpha: np.ndarray  # (S, H − 1, m): logit ν_h = alpha[h] @ w_i
-    B: np.ndarray  # (S, k, p)
-    Gamma: np.ndarray  # (S, k, q)
-    Sigma: np.ndarray  # (S, k, k)
-    root: np.ndarray  # (S, k, k): lower triangular, with root root' = Σ
-    whiten: np.ndarray  # (S, k, k): root⁻¹
+_FIRST_ROUNDS = 25  # of the noise scales' Gibbs steps, at a subject's first draw,
+_ROUNDS = 2  # and at each later one
 
 
-class Histories(NamedTuple):
-    """What is known of n subjects."""
-
-    y: np.ndarray  # (n, T, k), NaN where missing
-    x: np.ndarray  # (n, T, p)
-    z: np.ndarray  # (n, q)
-    w: np.ndarray  # (n, m): one column of ones where the weights ignore covariates
-    v: np.ndarray  # (n, r): z for linear_ddp, else one column of ones
-    first: np.ndarray  # (n,) the first visit in the likelihood
-    stop: np.ndarray  # (n,) one past the last observed visit
-    lag_mean: np.ndarray  # (n, k): the law of the visit before `first`, given its observed entries
-    lag_cov: np.ndarray  # (n, k, k)
-
-
-@compiled
+@on_steps
 def weigh_components(
-    draws: Parameters, histories: Histories, probability: np.ndarray, evidence: np.ndarray
+    draws: Equations,
+    known: Histories,
+    probability: np.ndarray,
+    evidence: np.ndarray,
+    rng: Generator,
 ) -> None:
-    """Fill `probability` (S, n, H) ∝ w_h p(observed y | Φ_h), and its log sum `evidence` (S, n).
+    """Fill `probability` (n, S, H) ∝ w_h p(observed y | h), and its log sum `evidence` (n, S).
 
-    No visit's density exceeds a ceiling that Σ sets. So a component is left as soon as the ceilings
-    of its remaining visits could not make it count in a double-precision sum.
+    A component is left as soon as it could no longer count in a double-precision sum.
     """
-    atoms, alpha, B, Gamma, Sigmas, _, whitens = draws
-    y, x, z, w, v, first, stop, lag_mean, lag_cov = histories
-    S, n, H = probability.shape
-    _, T, k = y.shape
-    drift, ceiling, peak = np.empty((T, k)), np.empty(T + 1), np.empty(k + 1)
-    Phi, mean, cov, work = np.empty((k, k)), np.empty(k), np.empty((k, k)), np.empty((k + 1, k))
-    score = np.empty(H)
-    for s in range(S):
-        Sigma, whiten = Sigmas[s], whitens[s]
-        _peak_densities(whiten, peak)
-        for i in range(n):
-            responses, begin, end = y[i], first[i], stop[i]
-            _drift(B[s], Gamma[s], x[i], z[i], begin, end, drift)
-            _ceilings(responses, peak, begin, end, ceiling)
+    base, steps = new_steps(draws, known)
+    belief, trail = new_belief(steps, draws.scaled)
+    no_trail, scales = new_belief(steps, False)[1], new_scales(steps, belief)
+    n, S, H = probability.shape
+    for i in range(n):
+        begin, end, y, w = known.first[i], known.stop[i], known.y[i], known.w[i]
+        scales.subject[:], scales.value[:] = 1.0, 1.0
+        for turn in range(-_FIRST_ROUNDS if draws.scaled else 0, S):
+            s = max(turn, 0)
+            score, alpha, reach = probability[i, s], draws.alpha[s], draws.reach[s]
+            set_shared(base, draws, s, known, i, begin, end)
+            set_noise(base, draws, s, known, i, begin, end)
+            if draws.scaled:
+                apply_scales(base, scales, begin, end)
             best, log_left, reached = -np.inf, 0.0, 0
-            while reached < H and log_left + ceiling[begin] >= best - _NEGLIGIBLE:
+            while reached < reach and log_left >= best - _NEGLIGIBLE:
                 h = reached
                 reached += 1
                 score[h] = log_left
-                if h < H - 1:
+                if h < reach - 1:
                     logit = 0.0
-                    for j in range(w.shape[1]):
-                        logit += alpha[s, h, j] * w[i, j]
+                    for j in range(len(w)):
+                        logit += alpha[h, j] * w[j]
                     tail = math.log1p(math.exp(-abs(logit)))
                     score[h] += min(logit, 0.0) - tail
                     log_left -= max(logit, 0.0) + tail
-                if begin < end:
-                    _atom(atoms, s, h, v, i, Phi)
-                    _restart(lag_mean, lag_cov, i, mean, cov)
-                    floor = best - _NEGLIGIBLE - score[h]
-                    score[h] += _filter(
-                        responses, drift, begin, end, Phi, Sigma, whiten, peak,
-                        ceiling, floor, mean, cov, work,
-                    )  # fmt: skip
+                slack = score[h] - best + _NEGLIGIBLE
+                if begin < end and slack >= 0:
+                    set_component(steps, base, draws, draws.atoms[s, h], known, i, begin, end)
+                    open_belief(belief, steps, known, i, begin)
+                    score[h] += run_filter(belief, steps, y, begin, end, no_trail, slack)
                 best = max(best, score[h])
             total = 0.0
             for h in range(H):
                 counts = h < reached and score[h] > best - _NEGLIGIBLE
-                probability[s, i, h] = math.exp(score[h] - best) if counts else 0.0
-                total += probability[s, i, h]
-            evidence[s, i] = -np.inf
-            if total > 0.0:
-                evidence[s, i] = best + math.log(total)
-                for h in range(reached):
-                    probability[s, i, h] /= total
+                score[h] = math.exp(score[h] - best) if counts else 0.0
+                total += score[h]
+            evidence[i, s] = -np.inf
+            if not total > 0.0:
+                continue
+            evidence[i, s] = best + math.log(total) + log_ceiling(base, y, begin, end)
+            for h in range(reached):
+                score[h] /= total
+            if draws.scaled and begin < end:
+                h, point = 0, rng.random()
+                while h < reached - 1 and point >= score[h]:
+                    point, h = point - score[h], h + 1
+                set_component(steps, base, draws, draws.atoms[s, h], known, i, begin, end)
+                for _ in range(_ROUNDS):
+                    redraw_scales(scales, steps, belief, trail, draws, s, known, i, rng)
 
 
-@compiled
+@on_steps
 def run_ahead(
-    draws: Parameters,
-    histories: Histories,
-    component: np.ndarray,
-    ahead: np.ndarray,
-    path: np.ndarray,
+    draws: Equations, known: Histories, component: np.ndarray, path: np.ndarray, rng: Generator
 ) -> None:
-    """Turn the standard normals in `path` (n, S, 1 + horizon, k) into trajectories.
+    """Turn the standard normals in `path` (n, S, e + lags + steps, k) into trajectories.
 
-    Step 0 is the last visit, with its missing entries drawn given all that was observed. Subject
-    `i` follows `component[s, i]`, and `ahead` (n, horizon, p) is its future `x`.
+    Its first rows become the subject's effects η, the next its last visits with their gaps drawn,
+    and the rest the visits from `stop` on, as far as `known` goes. `component` is (n, S).
     """
-    atoms, _, B, Gamma, Sigmas, root, whitens = draws
-    y, x, z, _, v, first, stop, lag_mean, lag_cov = histories
-    n, S, steps, k = path.shape
-    T = y.shape[1]
-    drift = np.empty((max(T, steps), k))
-    ceiling, peak = np.zeros(T + 1), np.zeros(k + 1)  # the filter's density is not used here
-    Phi, mean, cov, work = np.empty((k, k)), np.empty(k), np.empty((k, k)), np.empty((k + 1, k))
+    base, steps = new_steps(draws, known)
+    belief, trail = new_belief(steps, draws.scaled)
+    no_trail, scales = new_belief(steps, False)[1], new_scales(steps, belief)
+    n, S, rows, k = path.shape
+    e, lags = len(draws.effect_features), draws.lags
     for i in range(n):
-        # Nothing before a complete visit bears on what follows it.
-        begin, end = stop[i], stop[i]
-        while begin > first[i] and _has_gap(y[i, begin - 1]):
-            begin -= 1
+        y, stop = known.y[i], known.stop[i]
+        since = known.first[i] if e else _since(y, known.first[i], stop, lags)
+        begin, end = known.first[i] if draws.scaled else since, min(stop + rows - e - lags, len(y))
+        scales.subject[:], scales.value[:] = 1.0, 1.0
         for s in range(S):
-            _atom(atoms, s, component[s, i], v, i, Phi)
-            _restart(lag_mean, lag_cov, i, mean, cov)
-            if begin > first[i]:
+            own = path[i, s]
+            set_shared(base, draws, s, known, i, begin, end)
+            set_component(steps, base, draws, draws.atoms[s, component[i, s]], known, i, begin, end)
+            set_noise(steps, draws, s, known, i, begin, end)
+            if draws.scaled:
+                apply_scales(steps, scales, begin, stop)
+                for _ in range(_ROUNDS if s else _FIRST_ROUNDS):
+                    redraw_scales(scales, steps, belief, trail, draws, s, known, i, rng)
                 for a in range(k):
-                    _observe(a, y[i, begin - 1, a], mean, cov, False)
-            if begin < end:
-                _drift(B[s], Gamma[s], x[i], z[i], begin, end, drift)
-                _filter(
-                    y[i], drift, begin, end, Phi, Sigmas[s], whitens[s], peak,
-                    ceiling, -np.inf, mean, cov, work,
-                )  # fmt: skip
-            for a in range(k):
-                if cov[a, a] > 0.0:
-                    _observe(a, mean[a] + math.sqrt(cov[a, a]) * path[i, s, 0, a], mean, cov, True)
-                path[i, s, 0, a] = mean[a]
-
-            _drift(B[s], Gamma[s], ahead[i], z[i], 0, steps - 1, drift)
-            for t in range(1, steps):
-                for a in range(k):
-                    mean[a] = drift[t - 1, a]
-                    for b in range(k):
-                        mean[a] += Phi[a, b] * path[i, s, t - 1, b]
-                        mean[a] += root[s, a, b] * path[i, s, t, b]
-                for a in range(k):
-                    path[i, s, t, a] = mean[a]
+                    error = known.level_error[i, a] * rng.standard_normal()
+                    for t in range(stop, end):
+                        steps.variance[t, a] /= scales.subject[a]
+                        steps.offset[t, a] += error * math.sqrt(steps.variance[t, a])
+                        steps.variance[t, a] /= draw_scale(draws.value_df[s, a], 0, 0.0, rng)
+            open_belief(belief, steps, known, i, since)
+            run_filter(belief, steps, y, since, stop, no_trail, np.inf)
+            settle(belief, steps, stop, own)
+            for j in range((e + lags) * k):
+                at = j if j < e * k else place(steps, stop - e - lags, j)
+                own[j // k, j % k] = belief.mean[at]
+            run_forward(belief.mean, steps, stop, own[e + lags : e + lags + end - stop])
 
 
-@_helper
-def _has_gap(visit: np.ndarray) -> bool:
-    gap = False
-    for a in range(len(visit)):
-        gap |= np.isnan(visit[a])
-    return gap
+@routine
+def _since(y: np.ndarray, first: int, stop: int, lags: int) -> int:
+    """Without subject effects, nothing before `lags` complete visits bears on what follows them."""
+    complete = 0
+    for t in range(stop - 1, first - 1, -1):
+        if complete == lags:
+            return t + 1 + lags
+        complete += 1
+        for a in range(y.shape[1]):
+            complete *= not np.isnan(y[t, a])
+    return first + lags if complete == lags else first
 
 
-@_helper
-def _filter(
-    y: np.ndarray,
-    drift: np.ndarray,
-    begin: int,
-    end: int,
-    Phi: np.ndarray,
-    Sigma: np.ndarray,
-    whiten: np.ndarray,
-    peak: np.ndarray,
-    ceiling: np.ndarray,
-    floor: float,
-    mean: np.ndarray,
-    cov: np.ndarray,
-    work: np.ndarray,
-) -> float:
-    """The log density of what is observed at visits `begin` to `end − 1`, or −∞ if below `floor`.
+@on_steps
+def innovations(
+    draws: Equations, known: Histories, component: np.ndarray, out: np.ndarray, rng: Generator
+) -> None:
+    """Fill `out` (3, n, S, L, k) with each value's error, and the two parts of its variance.
 
-    `mean` and `cov` come in as the law of the visit before, and leave as that of the last visit.
+    The error is of the prediction from earlier visits; with noise scales, from the visit's earlier
+    responses too. The variances are that of the prediction, and that of the noise but for its λ.
     """
-    k = len(mean)
-    total = 0.0
-    known = True
-    for a in range(k):
-        known &= cov[a, a] == 0.0
-    for t in range(begin, end):
-        complete = True
-        for a in range(k):
-            complete &= not np.isnan(y[t, a])
-            expected = drift[t, a]
-            for b in range(k):
-                expected += Phi[a, b] * mean[b]
-            work[k, a] = expected
-        if known and complete:  # an ordinary transition: the covariance is Σ
-            total += peak[k]
-            for a in range(k):
-                residual = 0.0
-                for b in range(a + 1):
-                    residual += whiten[a, b] * (y[t, b] - work[k, b])
-                total -= 0.5 * residual * residual
-                mean[a] = y[t, a]
-        else:
-            for a in range(k):
-                mean[a] = work[k, a]
-                for b in range(k):
-                    work[a, b] = 0.0
-                    for c in range(k):
-                        work[a, b] += Phi[a, c] * cov[c, b]
-            for a in range(k):
-                for b in range(a + 1):
-                    entry = Sigma[a, b]
-                    for c in range(k):
-                        entry += work[a, c] * Phi[b, c]
-                    cov[a, b] = cov[b, a] = entry
-            for a in range(k):
-                if not np.isnan(y[t, a]):
-                    if not cov[a, a] > 0.0:  # a wild atom has overflowed across a gap
-                        return -np.inf
-                    residual = y[t, a] - mean[a]
-                    total -= 0.5 * (_LOG_2PI + math.log(cov[a, a]) + residual**2 / cov[a, a])
-                    _observe(a, y[t, a], mean, cov, True)
-        known = complete
-        if not total + ceiling[t + 1] >= floor:
-            return -np.inf
-    return total
-
-
-@_helper
-def _observe(a: int, value: float, mean: np.ndarray, cov: np.ndarray, update: bool) -> None:
-    """Fix entry `a` of N(mean, cov) at `value` and, if `update`, condition the others on it."""
-    k = len(mean)
-    if update:
-        for b in range(k):
-            if b != a:
-                gain = cov[a, b] / cov[a, a]
-                mean[b] += gain * (value - mean[a])
-                for c in range(k):
-                    cov[b, c] -= gain * cov[a, c]
-    mean[a] = value
-    for b in range(k):
-        cov[a, b] = cov[b, a] = 0.0
-
-
-@_helper
-def _restart(
-    lag_mean: np.ndarray, lag_cov: np.ndarray, i: int, mean: np.ndarray, cov: np.ndarray
-) -> None:
-    for a in range(len(mean)):
-        mean[a] = lag_mean[i, a]
-        for b in range(len(mean)):
-            cov[a, b] = lag_cov[i, a, b]
-
-
-@_helper
-def _atom(atoms: np.ndarray, s: int, h: int, v: np.ndarray, i: int, Phi: np.ndarray) -> None:
-    for a in range(len(Phi)):
-        for b in range(len(Phi)):
-            entry = 0.0
-            for j in range(v.shape[1]):
-                entry += atoms[s, h, a, b, j] * v[i, j]
-            Phi[a, b] = entry
-
-
-@_helper
-def _drift(
-    B: np.ndarray,
-    Gamma: np.ndarray,
-    x: np.ndarray,
-    z: np.ndarray,
-    begin: int,
-    end: int,
-    drift: np.ndarray,
-) -> None:
-    """drift[t] = B x_t + Γ z."""
-    for a in range(len(B)):
-        level = 0.0
-        for j in range(len(z)):
-            level += Gamma[a, j] * z[j]
-        for t in range(begin, end):
-            drift[t, a] = level
-            for j in range(x.shape[1]):
-                drift[t, a] += B[a, j] * x[t, j]
-
-
-@_helper
-def _peak_densities(whiten: np.ndarray, peak: np.ndarray) -> None:
-    """The largest log density of each entry given the others, then that of a whole visit."""
-    k = len(whiten)
-    peak[k] = 0.0
-    for a in range(k):
-        precision = 0.0
-        for b in range(a, k):
-            precision += whiten[b, a] ** 2
-        peak[a] = 0.5 * (math.log(precision) - _LOG_2PI)
-        peak[k] += math.log(whiten[a, a]) - 0.5 * _LOG_2PI
-
-
-@_helper
-def _ceilings(y: np.ndarray, peak: np.ndarray, begin: int, end: int, ceiling: np.ndarray) -> None:
-    """ceiling[t] bounds the log density of visits t onwards, whatever the atom."""
-    k = y.shape[1]
-    ceiling[end] = 0.0
-    for t in range(end - 1, begin - 1, -1):
-        partial, seen = 0.0, 0
-        for a in range(k):
-            if not np.isnan(y[t, a]):
-                partial += peak[a]
-                seen += 1
-        ceiling[t] = ceiling[t + 1] + (peak[k] if seen == k else partial)
+    base, steps = new_steps(draws, known)
+    belief, trail = new_belief(steps, True)
+    scales, blank = new_scales(steps, belief), np.full(known.y.shape[1:], np.nan)
+    for i in range(len(component)):
+        begin, end, y = known.first[i], known.stop[i], known.y[i]
+        scales.subject[:], scales.value[:] = 1.0, 1.0
+        for s in range(component.shape[1]):
+            set_shared(base, draws, s, known, i, begin, end)
+            set_component(steps, base, draws, draws.atoms[s, component[i, s]], known, i, begin, end)
+            set_noise(steps, draws, s, known, i, begin, end)
+            if draws.scaled:
+                apply_scales(steps, scales, begin, end)
+                for _ in range(4 * _ROUNDS if s else _FIRST_ROUNDS):
+                    redraw_scales(scales, steps, belief, trail, draws, s, known, i, rng)
+            open_belief(belief, steps, known, i, begin)
+            for t in range(begin, end):
+                count, unknown, cov = belief.size[0], belief.unknown.copy(), belief.cov.copy()
+                run_filter(belief, steps, y if draws.scaled else blank, t, t + 1, trail, np.inf)
+                for a in range(y.shape[1]):
+                    error = y[t, a] - belief.mean[place(steps, t, a)]
+                    out[0, i, s, t, a] = trail.error[t, a] if draws.scaled else error
+                    out[1, i, s, t, a] = trail.variance[t, a] - steps.variance[t, a]
+                    out[2, i, s, t, a] = steps.variance[t, a] * scales.value[t, a]
+                if not draws.scaled:  # that was a look ahead: now take the visit in
+                    belief.size[0] = count
+                    for p in range(count):
+                        belief.unknown[p] = unknown[p]
+                        for q in range(count):
+                            belief.cov[p, q] = cov[p, q]
+                    run_filter(belief, steps, y, t, t + 1, trail, np.inf)

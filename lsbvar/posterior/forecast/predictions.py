@@ -1,24 +1,31 @@
 """Forecasts, cluster probabilities and the predictive law of Φ, for fitted and for new subjects.
 
 For each posterior draw a subject takes a component: its own if it was fitted, and otherwise one
-drawn with probability ∝ w_h(z) p(its observed visits | Φ_h). The recursion then runs with noise.
+drawn with probability ∝ w_h(z) p(its observed visits | h). The recursion then runs with noise.
 """
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsbvar.data.panel import Panel, Source
+from lsbvar.data.panel import Ahead, Panel, Source
 from lsbvar.errors import InputError
+from lsbvar.memory import require_memory
+from lsbvar.model.equations import plain
+from lsbvar.model.regressors import CLUSTER
+from lsbvar.model.steps import Equations, Histories
+from lsbvar.posterior.draws import spans
+from lsbvar.posterior.dynamics import reduced_form
 from lsbvar.posterior.expression import derive, parse_all
 from lsbvar.posterior.forecast import inputs
-from lsbvar.posterior.forecast.kernels import Histories, Parameters, run_ahead
+from lsbvar.posterior.forecast.kernels import run_ahead
 from lsbvar.posterior.forecast.quantiles import (
     LEVELS,
     band_columns,
@@ -26,6 +33,7 @@ from lsbvar.posterior.forecast.quantiles import (
     bands,
     warn_undefined,
 )
+from lsbvar.posterior.sample import Sample
 from lsbvar.validation import require_count
 
 if TYPE_CHECKING:
@@ -40,8 +48,23 @@ MAX_VALUES = 2**28
 
 class _Subjects(NamedTuple):
     ids: np.ndarray
-    known: Histories
-    own: np.ndarray | None  # (S, n): the components of fitted subjects
+    known: Panel | Histories  # the second for baseline covariates alone
+    own: np.ndarray | None  # (n, S): the components of fitted subjects
+
+
+class _Streams(NamedTuple):
+    """Each use has its own, so that `predict_phi` can replay the choice of components."""
+
+    points: np.random.Generator
+    noise: np.random.Generator
+    weighing: np.random.Generator
+    scales: np.random.Generator
+    curve: np.random.Generator
+
+    @classmethod
+    def of(cls, seed: int) -> _Streams:
+        root = np.random.default_rng(require_count("seed", seed, least=0))
+        return cls(*root.spawn(len(cls._fields)))
 
 
 def predict(
@@ -49,6 +72,7 @@ def predict(
     new: Source | Panel | None = None,
     horizon: int = 1,
     *,
+    times: Sequence[Any] | None = None,
     derived: Mapping[str, str] | None = None,
     samples: int | None = None,
     seed: int = 1,
@@ -62,10 +86,14 @@ def predict(
     new
         New subjects, as a file or DataFrame with the fitted table's columns. One visit each is
         enough, and gaps are fine. None forecasts the fitted subjects.
+    times
+        The times to forecast at, in place of `horizon`. On a schedule they must be its visits. A
+        time that is not after a subject's last visit gets NaN.
     derived
         More quantities, computed for each draw: `{"bmi": "weight / (height/100)**2"}`.
     samples
-        How many trajectories to draw for each subject. By default, one for each posterior draw.
+        How many trajectories to draw for each subject. By default, one for each posterior draw;
+        under `growth` and `diary`, at most 1,000.
     future
         A table with the time-varying covariates of the coming visits, unless the subjects' own
         table has them in rows with blank responses.
@@ -76,7 +104,7 @@ def predict(
     -------
     An array over (sample, subject, step, response), with the coordinate `time` (subject, step).
     """
-    forecast = _Forecast(fit, new, horizon, derived, samples, seed, future, subjects)
+    forecast = _Forecast(fit, new, horizon, times, derived, samples, seed, future, subjects)
     _refuse_if_huge(forecast.shape, ", or use forecast_table, which keeps only medians and bands")
     values = np.empty(forecast.shape)
     for rows, block in forecast.blocks():
@@ -89,6 +117,7 @@ def forecast_table(
     new: Source | Panel | None = None,
     horizon: int = 1,
     *,
+    times: Sequence[Any] | None = None,
     levels: Sequence[float] = LEVELS,
     derived: Mapping[str, str] | None = None,
     samples: int | None = None,
@@ -98,11 +127,12 @@ def forecast_table(
 ) -> pd.DataFrame:
     """The same table as `bands(predict(...))`, holding only a block of the draws at a time."""
     columns = band_columns(levels)
-    forecast = _Forecast(fit, new, horizon, derived, samples, seed, future, subjects)
+    forecast = _Forecast(fit, new, horizon, times, derived, samples, seed, future, subjects)
     parts, undefined = [], xr.DataArray(0)
-    for _, block in forecast.blocks():
+    for rows, block in forecast.blocks():
         parts.append(band_table(block, columns))
-        undefined = undefined + block.isnull().sum(["sample", "subject", "step"])
+        asked = xr.DataArray(forecast.ahead.asked[rows] >= 0, dims=("subject", "step"))
+        undefined = undefined + (block.isnull() & asked).sum(["sample", "subject", "step"])
     warn_undefined(undefined, math.prod(forecast.shape[:-1]))
     return pd.concat(parts, ignore_index=True)
 
@@ -114,31 +144,30 @@ def classify(
     samples: int | None = None,
     loss: str = "binder",
     merge_twins: bool = True,
+    clusters: int | None = None,
 ) -> pd.DataFrame:
     """The probability that each new subject belongs to each cluster of `fit.partition`.
 
-    The last column, "other", is the chance of dynamics that none of those clusters has. `new` may
+    The last column, "other", is the chance of a component that is none of those clusters. `new` may
     also be a DataFrame of baseline covariates alone, a row for each subject.
     """
     if new is None:
         raise InputError(
             "classify needs new subjects. For the fitted ones, use fit.cluster_probabilities()."
         )
-    sample = inputs.Sample.of(fit, samples)
-    ids, known, _ = _anyone(fit, new, sample, None)
-    draws = sample.parameters()
-    clustering = fit.clustering(loss, merge_twins)
-    shares = clustering.shares(sample.index)
-    S, H, width = shares.shape
-    table = np.empty((len(ids), width))
-    for rows, block in inputs.blocks(known, S * H):
-        probability, _ = inputs.weigh(draws, block, ids[rows])
-        table[rows] = np.tensordot(probability, shares, axes=([0, 2], [0, 1])) / S
-    return pd.DataFrame(
-        table,
-        index=pd.Index(ids, name=fit.panel.id_name),
-        columns=pd.Index(clustering.names, name="cluster"),
+    sample, rng = Sample.of(fit.draws, samples), np.random.default_rng(0)
+    who, draws = _anyone(fit, new, sample, None), sample.equations()
+    clustering, (S, H) = fit.clustering(loss, merge_twins, clusters), draws.atoms.shape[:2]
+    shares = clustering.shares(sample.index)[:, :H]
+    table = np.empty((len(who.ids), shares.shape[2]))
+    for rows, known, *_ in _blocks(sample, who, S * H):
+        probability, _ = inputs.weigh(draws, known, who.ids[rows], rng)
+        table[rows] = np.tensordot(probability, shares, axes=2) / S
+    index, columns = (
+        pd.Index(who.ids, name=fit.panel.id_name),
+        pd.Index(clustering.names, name="cluster"),
     )
+    return clustering.labelled(pd.DataFrame(table, index=index, columns=columns))
 
 
 def predict_phi(
@@ -154,17 +183,19 @@ def predict_phi(
     With the same `samples` and `seed`, these are the matrices behind the draws of `predict`.
     `new` may also be a DataFrame of baseline covariates alone, a row for each subject.
     """
-    sample = inputs.Sample.of(fit, samples)
-    chooser, _ = _generators(seed)
+    sample, streams = Sample.of(fit.draws, samples), _Streams.of(seed)
     who = _anyone(fit, new, sample, subjects)
     responses = np.array(fit.panel.responses, dtype=object)
     shape = (len(sample.index), len(who.ids), len(responses), len(responses))
     _refuse_if_huge(shape)
-    draws = sample.parameters()
-    values = np.empty(shape)
-    every = np.arange(shape[0])[:, None]
-    for rows, block, component in _components(draws, who, chooser, draws.atoms[0, 0].size):
-        values[:, rows] = np.einsum("siabr,ir->siab", draws.atoms[every, component], block.v)
+    _require_room(sample, 2 * math.prod(shape))
+    draws, atoms, values = sample.equations(), sample.atoms(), np.empty(shape)
+    S, H, entries = atoms.shape
+    for rows, known, *_ in _blocks(sample, who, S * (4 * entries + H * (who.own is None))):
+        component = _components(draws, who, rows, known, streams)
+        values[:, rows] = reduced_form(sample, atoms[np.arange(S)[:, None], component.T], known.z)[
+            0
+        ]
     return xr.DataArray(
         values,
         dims=("sample", "subject", "response", "lagged"),
@@ -181,6 +212,7 @@ class _Forecast:
         fit: Fitted,
         new: Source | Panel | None,
         horizon: int,
+        times: Sequence[Any] | None,
         derived: Mapping[str, str] | None,
         samples: int | None,
         seed: int,
@@ -190,23 +222,44 @@ class _Forecast:
         horizon = require_count("horizon", horizon, most=MAX_HORIZON)
         self.responses, self.derived = fit.panel.responses, derived
         self.names = (*self.responses, *parse_all(derived, self.responses))
-        self.chooser, self.noise = _generators(seed)
-        self.sample = inputs.Sample.of(fit, samples)
+        if times is not None and horizon != 1:
+            raise InputError("Give horizon or times, not both.")
+        self.streams, self.sample = _Streams.of(seed), Sample.of(fit.draws, samples)
         panel, self.who = _with_visits(fit, new, self.sample, subjects)
-        self.ahead, self.times = panel.future(horizon, future)
-        self.shape = (len(self.sample.index), len(self.who.ids), horizon, len(self.names))
+        self.ahead = panel.ahead(horizon if times is None else None, times, future)
+        asked, S = self.ahead.asked, len(self.sample.index)
+        self.times = np.take_along_axis(self.ahead.times, np.maximum(asked, 0), axis=1)
+        if times is not None and (asked < 0).any():  # a time that is past has no step
+            wanted = np.array(np.ravel(times), dtype=object)
+            with contextlib.suppress(TypeError, ValueError):
+                wanted = wanted.astype(self.times.dtype)
+            self.times = np.where(asked < 0, wanted, self.times)
+        self.shape = (S, len(self.who.ids), asked.shape[1], len(self.names))
+        self.width = (self.ahead.x.shape[1] + 8) * len(self.names)  # for one subject and sample
+        _require_room(self.sample, 4 * S * self.width)
 
     def blocks(self) -> Iterator[tuple[slice, xr.DataArray]]:
-        draws = self.sample.parameters()
-        S, _, horizon, width = self.shape
-        for rows, block, component in _components(
-            draws, self.who, self.chooser, (1 + horizon) * width
-        ):
+        draws, frame = self.sample.equations(), self.sample.run.specification.frame
+        (S, H), k = draws.atoms.shape[:2], len(self.responses)
+        lead, steps = len(draws.effect_features) + draws.lags, self.ahead.x.shape[1]
+        astray = frame.slope_error() * self.streams.curve.standard_normal((S, 1, k))
+        per_subject = S * (self.width + H * (self.who.own is None))
+        for rows, known, at, centre in _blocks(self.sample, self.who, per_subject, self.ahead):
+            component = _components(draws, self.who, rows, known, self.streams)
             # Subjects come first in the stream, so the draws don't depend on the size of a block.
-            path = self.noise.standard_normal((len(block.y), S, 1 + horizon, len(self.responses)))
-            run_ahead(draws, block, component, inputs.plain(self.ahead[rows]), path)
-            labelled = self.label(path[:, :, 1:].swapaxes(0, 1), rows, self.responses)
-            yield rows, derive(labelled, self.derived)
+            path = self.streams.noise.standard_normal((len(known.y), S, lead + steps, k))
+            run_ahead(draws, known, component, path, self.streams.scales)
+            path, asked = path[:, :, lead:], self.ahead.asked[rows]
+            if not self.sample.run.specification.paper:
+                visits = np.arange(len(path))[:, None], known.stop[:, None] + np.arange(steps)
+                path += (
+                    centre[visits][:, None]
+                    + frame.overshoot(at.time[visits])[:, None, :, None] * astray
+                )
+            if not np.array_equal(asked, np.broadcast_to(np.arange(steps), path.shape[::2])):
+                path = np.take_along_axis(path, np.maximum(asked, 0)[:, None, :, None], axis=2)
+                path = np.where(asked[:, None, :, None] < 0, np.nan, path)
+            yield rows, derive(self.label(path.swapaxes(0, 1), rows, self.responses), self.derived)
 
     def label(self, values: np.ndarray, rows: slice, names: Sequence[str]) -> xr.DataArray:
         return xr.DataArray(
@@ -223,28 +276,29 @@ class _Forecast:
         )
 
 
-def _generators(seed: int) -> list[np.random.Generator]:
-    """One stream picks components and one gives noise, so `predict_phi` can replay the first."""
-    return np.random.default_rng(require_count("seed", seed, least=0)).spawn(2)
+def _blocks(
+    sample: Sample, who: _Subjects, per_subject: int, ahead: Ahead | None = None
+) -> Iterator[tuple[slice, Histories, Any, Any]]:
+    if isinstance(who.known, Panel):
+        yield from inputs.blocks(sample.run.specification, who.known, per_subject, ahead)
+    else:
+        for rows in spans(len(who.ids), per_subject):
+            yield rows, Histories(*(array[rows] for array in who.known)), None, None
 
 
 def _components(
-    draws: Parameters, who: _Subjects, rng: np.random.Generator, per_draw: int
-) -> Iterator[tuple[slice, Histories, np.ndarray]]:
-    """Blocks of subjects with their components (S, n), sized for `per_draw` more numbers each."""
-    S, H = draws.atoms.shape[:2]
-    for rows, block in inputs.blocks(who.known, S * (per_draw + H * (who.own is None))):
-        if who.own is not None:
-            component = who.own[:, rows]
-        else:
-            point = 1.0 - rng.random((len(block.y), S)).T
-            if block.y.size:
-                probability, _ = inputs.weigh(draws, block, who.ids[rows])
-                cumulative = np.cumsum(probability, axis=2, out=probability)
-                component = (cumulative >= (point * cumulative[..., -1])[..., None]).argmax(axis=2)
-            else:
-                component = _break_sticks(draws.alpha, block.w, point)
-        yield rows, block, inputs.plain(component, np.int64)
+    draws: Equations, who: _Subjects, rows: slice, known: Histories, streams: _Streams
+) -> np.ndarray:
+    """(n, S) for a block of subjects."""
+    if who.own is not None:
+        return who.own[rows]
+    point = 1.0 - streams.points.random((len(known.y), len(draws.atoms)))
+    if not known.y.size:
+        component = _break_sticks(draws.alpha, known.w, point.T).T
+        return plain(np.minimum(component, draws.reach - 1), np.int64)
+    probability, _ = inputs.weigh(draws, known, who.ids[rows], streams.weighing)
+    cumulative = np.cumsum(probability, axis=2, out=probability)
+    return plain((cumulative >= (point * cumulative[..., -1])[..., None]).argmax(axis=2), np.int64)
 
 
 def _break_sticks(alpha: np.ndarray, w: np.ndarray, point: np.ndarray) -> np.ndarray:
@@ -260,18 +314,18 @@ def _break_sticks(alpha: np.ndarray, w: np.ndarray, point: np.ndarray) -> np.nda
 
 
 def _with_visits(
-    fit: Fitted, new: Source | Panel | None, sample: inputs.Sample, wanted: Sequence[object] | None
+    fit: Fitted, new: Source | Panel | None, sample: Sample, wanted: Sequence[object] | None
 ) -> tuple[Panel, _Subjects]:
     panel = fit.panel if new is None else inputs.new_panel(fit, new)
     rows = _positions(panel.subjects, wanted)
     if wanted is not None:
         panel = panel.subset(rows)
     own = sample.allocation(rows) if new is None else None
-    return panel, _Subjects(panel.subjects, inputs.histories(panel, sample.run.model), own)
+    return panel, _Subjects(panel.subjects, panel, own)
 
 
 def _anyone(
-    fit: Fitted, new: Source | Panel | None, sample: inputs.Sample, wanted: Sequence[object] | None
+    fit: Fitted, new: Source | Panel | None, sample: Sample, wanted: Sequence[object] | None
 ) -> _Subjects:
     """As `_with_visits`, but a DataFrame with no time or response column is covariates alone."""
     fitted = fit.panel
@@ -281,7 +335,7 @@ def _anyone(
     if ids.empty or ids.has_duplicates:
         raise InputError("A table of covariates alone needs exactly one row for each subject.")
     rows = _positions(ids.to_numpy(), wanted)
-    known = inputs.without_visits(fitted, new.iloc[rows], sample.run.model)
+    known = inputs.without_visits(fitted, new.iloc[rows], sample.run.specification)
     return _Subjects(ids.to_numpy()[rows], known, None)
 
 
@@ -316,3 +370,15 @@ def _refuse_if_huge(shape: tuple[int, ...], otherwise: str = "") -> None:
             f"{shape[0]:,} samples for {shape[1]:,} subjects would take "
             f"{8e-9 * math.prod(shape):.1f} GB. Ask for fewer samples or subjects{otherwise}."
         )
+
+
+def _require_room(sample: Sample, values: int) -> None:
+    """For the draws' atoms and sticks, and this many more numbers."""
+    specification = sample.run.specification
+    each = specification.components * (
+        2 * len(specification.of(CLUSTER)) + sample.run.panel.w.shape[1]
+    )
+    what = f"A forecast from {len(sample.index):,} samples"
+    require_memory(
+        8 * (len(sample.index) * each + values), what, "Ask for fewer samples or visits."
+    )

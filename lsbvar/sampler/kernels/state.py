@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from numpy import ndarray
 
+from lsbvar.sampler.health import MOVES
 from lsbvar.sampler.kernels.simd.structs import Record
 
-# Moves whose proposals and acceptances `State.tally` counts.
-MOVES = ("permutation", "relabelling", "exchange", "trajectory", "swap", "birth", "split")
+# The rows of `State.tally`, which counts proposals and acceptances.
 PERMUTATION, RELABELLING, EXCHANGE, TRAJECTORY, SWAP, BIRTH, SPLIT = range(len(MOVES))
 
 
@@ -111,6 +111,14 @@ class Plan(Record):
     gap_components: int = 0  # leading components that are weighed with the gaps integrated out
 
 
+class Health(Record):
+    """What the moves did in each kept sweep."""
+
+    tally: ndarray  # (draws, moves, 2) proposed, accepted
+    step: ndarray
+    diverged: ndarray
+
+
 class Trace(Record):
     """Room for the kept draws: the fields of `Parameters`, with draws first."""
 
@@ -123,3 +131,4 @@ class Trace(Record):
     labels: ndarray
     imputed: ndarray
     log_likelihood: ndarray
+    health: Health

@@ -9,6 +9,7 @@ from lsbvar.sampler.kernels.gibbs.base_measure import draw_base_measure, invert_
 from lsbvar.sampler.kernels.gibbs.coefficients import draw_coefficients
 from lsbvar.sampler.kernels.gibbs.imputation import impute_responses, update_statistics
 from lsbvar.sampler.kernels.gibbs.noise import draw_noise, invert_noise
+from lsbvar.sampler.kernels.health import close_health, open_health
 from lsbvar.sampler.kernels.likelihood.pointwise import pointwise_log_likelihood
 from lsbvar.sampler.kernels.moves.births import open_clusters
 from lsbvar.sampler.kernels.moves.exchange import exchange_strata
@@ -88,8 +89,12 @@ def run_sweeps(
     kept = 0
     for number in range(done + 1, done + sweeps + 1):
         work.tuning[0] = number if number <= warmup else 0
+        keeps = number > warmup and (number - warmup) % thin == 0
+        if keeps:
+            open_health(trace.health, kept, state, work)
         sweep(state, data, prior, work, rng, number > held)
-        if number > warmup and (number - warmup) % thin == 0:
+        if keeps:
+            close_health(trace.health, kept, state, work)
             _keep(state, data, trace, kept)
             pointwise_log_likelihood(state, data, work, trace.log_likelihood[kept])
             kept += 1

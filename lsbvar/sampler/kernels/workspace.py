@@ -6,6 +6,8 @@ are functions of the state. So a run does not depend on where it is cut into blo
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy import ndarray
 
@@ -101,20 +103,14 @@ class Trajectory(Record):
     old_alpha: ndarray
 
 
-class Work(Record):
+class Allocating(Record):
+    """What the sticks and the moves use, under any likelihood."""
+
     plan: Plan
     tuning: ndarray  # (1,) the number of the sweep during warm-up, and 0 afterwards
+    diverged: ndarray  # (1,) whether this sweep's trajectory did
     exact: Tables
-    noise_precision: ndarray  # Σ⁻¹
-    base_precision: ndarray  # V0⁻¹
-    base_root: ndarray  # U, with V0 = U'U
-    log_determinants: ndarray  # of Σ and V0
     counts: ndarray  # (H,)
-    by_subject: ndarray  # (subjects, pairs) the products in `exact.statistics`, transposed
-    by_cluster: ndarray  # (H, pairs)
-    moments: ndarray  # (H + 1, d + k, d + k + p + q): see statistics.py
-    blocks: ndarray  # one system for each cluster's atom
-    shared: ndarray  # the system of (φ00, vec G)
     square: ndarray
     scratch: ndarray
     vector: ndarray
@@ -128,61 +124,92 @@ class Work(Record):
     mixture: ndarray  # (packs, 3, PERMUTED + 1, WIDTH) ν, 1 − ν and L: see permutations.py
     orders: ndarray  # (1 + PROPOSED, 3, PERMUTED)
     order_weights: ndarray
-    band: Band
     sticks: Sticks
     trajectory: Trajectory
 
 
-def _integers(*shape: int) -> ndarray:
+class Work(Allocating):
+    noise_precision: ndarray  # Σ⁻¹
+    base_precision: ndarray  # V0⁻¹
+    base_root: ndarray  # U, with V0 = U'U
+    log_determinants: ndarray  # of Σ and V0
+    by_subject: ndarray  # (subjects, pairs) the products in `exact.statistics`, transposed
+    by_cluster: ndarray  # (H, pairs)
+    moments: ndarray  # (H + 1, d + k, d + k + p + q): see statistics.py
+    blocks: ndarray  # one system for each cluster's atom
+    shared: ndarray  # the system of (φ00, vec G)
+    band: Band
+
+
+class Sizes(NamedTuple):
+    """How large a likelihood's tables are."""
+
+    atom: int  # entries
+    features: int  # of a subject, that its log-likelihood is a dot product with
+    statistics: int  # rows: those, and whatever they are made from
+    levels: int  # coefficients that vary with z
+    moved: int  # shared coefficients of each response that a trajectory moves
+    slopes: int  # of those, how many are of time-varying covariates
+    system: int  # the largest matrix that goes in `square`
+
+
+def integers(*shape: int) -> ndarray:
     return np.zeros(shape, dtype=np.int64)
 
 
-def leading_components(data: Data) -> int:
+def leading_components(data: Any) -> int:
     return min(LEADING, data.components)
 
 
 def allocate_work(data: Data, plan: Plan) -> Work:
-    H, k, d, m, r = data.components, data.k, data.d, data.m, data.p + data.q
-    lanes, size = data.z.shape[1], k * d
+    H, k, d, r = data.components, data.k, data.d, data.p + data.q
+    size, pairs = k * d, len(data.products)
     shared = size + k * r
-    leading = leading_components(data) if plan.trajectories else 0
-    largest = max(shared + 1, m + 1, leading * size + k * r)
+    sizes = Sizes(size, size + d * (d + 1) // 2, size + pairs, k, r, data.p, shared + 1)
     return Work(
-        plan=plan,
-        tuning=_integers(1),
-        exact=_tables(data, H, lanes, np.float64),
+        **allocating_fields(data, plan, sizes),
         noise_precision=zeros(k, padded(k)),
         base_precision=zeros(size, padded(size)),
         base_root=zeros(size, padded(size)),
         log_determinants=zeros(2),
-        counts=_integers(H),
-        by_subject=zeros(lanes, padded(len(data.products))),
-        by_cluster=zeros(H, padded(len(data.products))),
+        by_subject=zeros(data.z.shape[1], padded(pairs)),
+        by_cluster=zeros(H, padded(pairs)),
         moments=zeros(H + 1, d + k, padded(d + k + data.p + padded(data.q))),
         blocks=zeros(H, size, padded(size + shared + 1) + WIDTH),
         shared=zeros(shared + 1, padded(shared + 1)),
-        square=zeros(largest, padded(largest)),
-        scratch=zeros(largest, padded(2 * largest) + WIDTH),
-        vector=zeros(padded(largest)),
-        scores=zeros(padded(H)),
-        exponent=zeros(H, WIDTH),
-        factor=zeros(H, WIDTH),
-        uniforms=zeros(WIDTH),
-        chosen=zeros(WIDTH),
-        sides=_integers(data.subjects),
-        old_labels=_integers(data.subjects),
-        mixture=zeros(lanes // WIDTH if plan.permutations else 0, 3, PERMUTED + 1, WIDTH),
-        orders=_integers(1 + PROPOSED, 3, PERMUTED),
-        order_weights=zeros(PROPOSED),
         band=_band(data),
-        sticks=_sticks(data),
-        trajectory=_trajectory(data, leading),
     )
 
 
-def _tables(data: Data, components: int, lanes: int, dtype: type) -> Tables:
-    k, d = data.k, data.d
+def allocating_fields(data: Any, plan: Plan, sizes: Sizes) -> dict[str, Any]:
+    H, lanes = data.components, data.z.shape[1]
+    leading = leading_components(data) if plan.trajectories else 0
+    largest = max(sizes.system, data.m + 1, leading * sizes.atom + data.k * sizes.moved)
+    return {
+        "plan": plan,
+        "tuning": integers(1),
+        "diverged": integers(1),
+        "exact": _tables(data, sizes, H, lanes, np.float64),
+        "counts": integers(H),
+        "square": zeros(largest, padded(largest)),
+        "scratch": zeros(largest, padded(2 * largest) + WIDTH),
+        "vector": zeros(padded(largest)),
+        "scores": zeros(padded(H)),
+        "exponent": zeros(H, WIDTH),
+        "factor": zeros(H, WIDTH),
+        "uniforms": zeros(WIDTH),
+        "chosen": zeros(WIDTH),
+        "sides": integers(data.subjects),
+        "old_labels": integers(data.subjects),
+        "mixture": zeros(lanes // WIDTH if plan.permutations else 0, 3, PERMUTED + 1, WIDTH),
+        "orders": integers(1 + PROPOSED, 3, PERMUTED),
+        "order_weights": zeros(PROPOSED),
+        "sticks": _sticks(data),
+        "trajectory": _trajectory(data, sizes, leading),
+    }
 
+
+def _tables(data: Any, sizes: Sizes, components: int, lanes: int, dtype: type) -> Tables:
     def table(*shape: int) -> ndarray:
         return zeros(*shape, dtype=dtype)
 
@@ -192,14 +219,14 @@ def _tables(data: Data, components: int, lanes: int, dtype: type) -> Tables:
         return out
 
     return Tables(
-        statistics=table(k * d + len(data.products), lanes),
+        statistics=table(sizes.statistics, lanes),
         z=copy(data.z),
         w=copy(data.w),
-        slopes=table(k, k + data.p),
-        levels=table(k, data.q),
-        terms=table(components, k * d + d * (d + 1) // 2),
+        slopes=table(data.k, data.k + sizes.slopes),
+        levels=table(sizes.levels, data.q),
+        terms=table(components, sizes.features),
         alpha=table(components, data.m),
-        level=table(k, TILE),
+        level=table(sizes.levels, TILE),
         loglik=table(components, TILE),
         logit=table(components, TILE),
     )
@@ -222,45 +249,44 @@ def _band(data: Data) -> Band:
     )
 
 
-def _sticks(data: Data) -> Sticks:
+def _sticks(data: Any) -> Sticks:
     H, m, lanes = data.components, data.m, data.z.shape[1]
     return Sticks(
-        reached=_integers(H + 1),
-        cursor=_integers(H),
+        reached=integers(H + 1),
+        cursor=integers(H),
         w=zeros(m, lanes),
         logit=zeros(1, lanes),
         residual=zeros(lanes),
         weighted=zeros(m + 1, TILE),
         lower=zeros(m + 1, padded(m)),
         random=zeros(3, lanes),
-        waiting=_integers(lanes),
+        waiting=integers(lanes),
         systems=zeros(H, m, padded(m + 1)),
         covariances=zeros(H, m, padded(m + 1)),
         fits=zeros(2, H, m, padded(m + 1)),
-        fitted=_integers(H),
+        fitted=integers(H),
         carried=zeros(H, m),
         point=zeros(1, m),
         evidence=zeros(2, H),
     )
 
 
-def _trajectory(data: Data, leading: int) -> Trajectory:
-    k, m, size = data.k, data.m, data.k * data.d
-    effects = k * (data.p + data.q)
+def _trajectory(data: Any, sizes: Sizes, leading: int) -> Trajectory:
+    k, m, size, effects = data.k, data.m, sizes.atom, data.k * sizes.moved
     coefficients = leading * size + effects
     lanes = data.z.shape[1] if leading else 0
-    rough = _tables(data, leading, lanes, np.float32)
+    rough = _tables(data, sizes, leading, lanes, np.float32)
     return Trajectory(
         rough=rough,
         insider=zeros(lanes, dtype=np.float32),
         leave=zeros(leading, TILE, dtype=np.float32),
         atoms_by_entry=zeros(size, leading, dtype=np.float32),
         mean_atom=zeros(size, TILE, dtype=np.float32),
-        fitted=zeros(k, TILE, dtype=np.float32),
+        fitted=zeros(sizes.levels, TILE, dtype=np.float32),
         weighted=zeros(m, TILE, dtype=np.float32),
         atom_sums=zeros(leading, padded(rough.terms.shape[1])),
-        level_sums=zeros(k, padded(data.q)),
-        slope_sums=zeros(k, padded(data.p)),
+        level_sums=zeros(sizes.levels, padded(data.q)),
+        slope_sums=zeros(k, padded(sizes.slopes)),
         stick_sums=zeros(leading, padded(m)),
         G_precision=zeros(effects, padded(effects)),
         G_shift=zeros(effects),
@@ -273,6 +299,6 @@ def _trajectory(data: Data, leading: int) -> Trajectory:
         velocity=zeros(padded(max(coefficients, m))),
         shares=zeros(leading),
         old_atoms=zeros(leading, size),
-        old_G=zeros(k, data.p + data.q),
+        old_G=zeros(k, sizes.moved),
         old_alpha=zeros(leading, m),
     )

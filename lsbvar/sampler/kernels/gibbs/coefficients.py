@@ -23,7 +23,7 @@ from lsbvar.sampler.kernels.simd.algebra import (
     multiply,
     squared_column,
 )
-from lsbvar.sampler.kernels.simd.decorators import kernel
+from lsbvar.sampler.kernels.simd.decorators import kernel, replaceable
 from lsbvar.sampler.kernels.state import (
     Data,
     State,
@@ -32,7 +32,7 @@ from lsbvar.sampler.kernels.state import (
 from lsbvar.sampler.kernels.workspace import Work
 
 
-@kernel
+@replaceable
 def draw_coefficients(
     state: State, data: Data, prior: WorkingPrior, work: Work, rng: Generator
 ) -> None:
@@ -57,7 +57,7 @@ def draw_coefficients(
             draw_gaussian(block, size, size + shared, state.atoms[h], rng)
 
 
-@kernel
+@replaceable
 def log_evidence(state: State, data: Data, prior: WorkingPrior, work: Work) -> float:
     """Factor the systems. Returns log p(y | partition, Σ, V0), but for a constant."""
     k, d, r, H = data.k, data.d, data.p + data.q, data.components

@@ -16,7 +16,7 @@ from lsbvar.sampler.kernels.likelihood.statistics import pair
 from lsbvar.sampler.kernels.simd.algebra import (
     combine,
 )
-from lsbvar.sampler.kernels.simd.decorators import inlined, kernel
+from lsbvar.sampler.kernels.simd.decorators import inlined, kernel, replaceable
 from lsbvar.sampler.kernels.simd.elementary import exp, log
 from lsbvar.sampler.kernels.simd.memory import look_ahead
 from lsbvar.sampler.kernels.simd.packs import (
@@ -35,7 +35,7 @@ from lsbvar.sampler.kernels.state import (
 from lsbvar.sampler.kernels.workspace import Tables, Work
 
 
-@kernel
+@replaceable
 def set_tables(tables: Tables, state: State, data: Data, work: Work, count: int) -> None:
     """Take G, Σ and the first `count` atoms and sticks from the state."""
     k, d, p, precision, pulled = data.k, data.d, data.p, work.noise_precision, work.vector
@@ -69,7 +69,7 @@ def set_tables(tables: Tables, state: State, data: Data, work: Work, count: int)
             tables.alpha[h, j] = state.alpha[h, j]
 
 
-@kernel
+@replaceable
 def fill_tables(tables: Tables, data: Data, count: int, sticks: int, start: int, stop: int) -> None:
     """Fill the first `count` rows of `loglik` and `sticks` of `logit`, for subjects start:stop."""
     k, d, statistics = data.k, data.d, tables.statistics

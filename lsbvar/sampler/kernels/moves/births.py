@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 
+from numpy import ndarray
 from numpy.random import Generator
 
 from lsbvar.sampler.kernels.gibbs.coefficients import add_kronecker
@@ -25,7 +26,7 @@ from lsbvar.sampler.kernels.simd.algebra import (
     multiply,
     squared_column,
 )
-from lsbvar.sampler.kernels.simd.decorators import inlined, kernel
+from lsbvar.sampler.kernels.simd.decorators import inlined, kernel, replaceable
 from lsbvar.sampler.kernels.simd.elementary import exp, log
 from lsbvar.sampler.kernels.simd.packs import (
     WIDTH,
@@ -47,7 +48,7 @@ from lsbvar.sampler.kernels.workspace import Work
 def open_clusters(
     state: State, data: Data, prior: WorkingPrior, work: Work, rng: Generator
 ) -> None:
-    H, size = data.components, data.k * data.d
+    H = data.components
     if work.plan.births == 0 or H == 1:
         return
     count_members(state, data, work)
@@ -57,10 +58,10 @@ def open_clusters(
         _load_log_weights(data, work, start)
         for i in range(start, min(start + WIDTH, data.subjects)):
             work.counts[state.labels[i]] -= 1
-            h = _choose(i - start, _log_marginal(i, state, data, work), data, work, rng)
+            h = _choose(i - start, log_marginal(i, state, data, work), data, work, rng)
             count_proposal(BIRTH, work.counts[h] == 0, state)
             if work.counts[h] == 0:
-                draw_gaussian(work.blocks[0], size, size, state.atoms[h], rng)
+                draw_newborn(state.atoms[h], data, work, rng)
                 set_tables(work.exact, state, data, work, h + 1)
                 _load_log_weights(data, work, start)
             state.labels[i] = h
@@ -74,8 +75,8 @@ def _load_log_weights(data: Data, work: Work, start: int) -> None:
         work.exponent[h, span(0)] += log(work.factor[h, span(0)])
 
 
-@inlined
-def _log_marginal(i: int, state: State, data: Data, work: Work) -> float:
+@replaceable
+def log_marginal(i: int, state: State, data: Data, work: Work) -> float:
     """log m_i. Leaves [A | v] factored in the first block."""
     d, size, system, statistics = data.d, data.k * data.d, work.blocks[0], work.exact.statistics
     pull, twice = work.vector, -work.log_determinants[1]
@@ -92,11 +93,17 @@ def _log_marginal(i: int, state: State, data: Data, work: Work) -> float:
     return (twice + squared_column(system, size, size)) / 2
 
 
+@replaceable
+def draw_newborn(atom: ndarray, data: Data, work: Work, rng: Generator) -> None:
+    """The atom of the subject that `log_marginal` last saw, given that subject alone."""
+    draw_gaussian(work.blocks[0], len(atom), len(atom), atom, rng)
+
+
 @inlined
-def _choose(lane: int, log_marginal: float, data: Data, work: Work, rng: Generator) -> int:
+def _choose(lane: int, alone: float, data: Data, work: Work, rng: Generator) -> int:
     H, scores, peak = data.components, work.scores, -math.inf
     for h in range(H):
-        loglik = work.exact.loglik[h, lane] if work.counts[h] else log_marginal
+        loglik = work.exact.loglik[h, lane] if work.counts[h] else alone
         scores[h] = work.exponent[h, lane] + loglik
         peak = max(peak, scores[h])
     mass = 0.0

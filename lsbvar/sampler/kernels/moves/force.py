@@ -17,7 +17,7 @@ from lsbvar.sampler.kernels.simd.algebra import (
     multiply,
     project,
 )
-from lsbvar.sampler.kernels.simd.decorators import inlined, kernel
+from lsbvar.sampler.kernels.simd.decorators import inlined, kernel, replaceable
 from lsbvar.sampler.kernels.simd.elementary import rough_exp
 from lsbvar.sampler.kernels.simd.packs import (
     WIDTH,
@@ -36,7 +36,7 @@ from lsbvar.sampler.kernels.sticks.logistic import stick_prior_slopes
 from lsbvar.sampler.kernels.workspace import TILE, Work
 
 
-@kernel
+@replaceable
 def set_force(
     state: State, data: Data, prior: WorkingPrior, work: Work, first: int, blend: float
 ) -> None:

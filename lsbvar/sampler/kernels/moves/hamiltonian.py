@@ -27,7 +27,7 @@ from lsbvar.sampler.kernels.simd.algebra import (
     multiply,
     swap_rows,
 )
-from lsbvar.sampler.kernels.simd.decorators import kernel
+from lsbvar.sampler.kernels.simd.decorators import kernel, replaceable
 from lsbvar.sampler.kernels.simd.elementary import log
 from lsbvar.sampler.kernels.simd.packs import (
     WIDTH,
@@ -48,6 +48,7 @@ from lsbvar.sampler.kernels.sticks.logistic import log_stick_prior
 from lsbvar.sampler.kernels.workspace import Work
 
 _MOST_STEPS = 50  # in half a plain trajectory
+_DIVERGENT = 1000.0  # an error in the energy that means the steps have left the trajectory
 _SWAPPED = 4  # the first of the two sticks is one of this many
 
 
@@ -56,7 +57,7 @@ def follow_trajectory(
     state: State, data: Data, prior: WorkingPrior, work: Work, rng: Generator
 ) -> None:
     plan, path = work.plan, work.trajectory
-    J, size = len(path.shares), data.k * data.d
+    (J, size), r = path.old_atoms.shape, path.old_G.shape[1]
     sticks = min(J, data.components - 1)
     if sticks == 0 or rng.random() >= plan.trajectories:
         return
@@ -65,11 +66,11 @@ def follow_trajectory(
     steps = int(min(plan.duration / state.step[0] + 1, _MOST_STEPS) * (1.5 if swaps else 1.0))
     step = state.step[0] * (0.5 + rng.random()) * (0.8 if swaps else 1.0)
 
-    _fix_outsiders(state, data, prior, work)
+    fix_outsiders(state, data, prior, work)
     if work.tuning[0] or state.shares[0] < 0:
         learn_mass(state, data, work)
     copy(state.atoms, path.old_atoms, J, size)
-    copy(state.G, path.old_G, data.k, data.p + data.q)
+    copy(state.G, path.old_G, data.k, r)
     copy(state.alpha, path.old_alpha, sticks, data.m)
     draw_momentum(state, data, prior, work, first, rng)
 
@@ -83,17 +84,18 @@ def follow_trajectory(
             path.momentum[a], path.momentum[a + size] = path.momentum[a + size], path.momentum[a]
     _leapfrog(state, data, prior, work, step, steps, first, False)
     log_ratio -= _energy(state, data, prior, work)
+    work.diverged[0] = not log_ratio > -_DIVERGENT
 
     if not accepts(log_ratio, SWAP if swaps else TRAJECTORY, state, rng):
         copy(path.old_atoms, state.atoms, J, size)
-        copy(path.old_G, state.G, data.k, data.p + data.q)
+        copy(path.old_G, state.G, data.k, r)
         copy(path.old_alpha, state.alpha, sticks, data.m)
     if work.tuning[0] and not swaps:
         learn_step(state, work, log_ratio)
 
 
-@kernel
-def _fix_outsiders(state: State, data: Data, prior: WorkingPrior, work: Work) -> None:
+@replaceable
+def fix_outsiders(state: State, data: Data, prior: WorkingPrior, work: Work) -> None:
     """Gather what stays fixed. But for the insiders' L, vec G is N⁻¹(G_shift, G_precision)."""
     path, k, d, H = work.trajectory, data.k, data.d, data.components
     J, r, exact = len(path.shares), data.p + data.q, work.exact.statistics
@@ -130,8 +132,8 @@ def _leapfrog(
     outward: bool,
 ) -> None:
     """Half of a trajectory: out to its middle, or on from there."""
-    path, m, size, r = work.trajectory, data.m, data.k * data.d, data.p + data.q
-    J, velocity = len(path.shares), path.velocity
+    path, m, velocity = work.trajectory, data.m, work.trajectory.velocity
+    (J, size), r = path.old_atoms.shape, path.old_G.shape[1]
     sticks, count = min(J, data.components - 1), J * size + data.k * r
     for n in range(steps + 1):
         blend = 0.0
@@ -175,8 +177,8 @@ def _quadratic(symmetric: ndarray, x: ndarray, n: int, work: Work) -> float:
 @kernel
 def _energy(state: State, data: Data, prior: WorkingPrior, work: Work) -> float:
     """The kinetic energy less the exact log target."""
-    path, size, r, x = work.trajectory, data.k * data.d, data.p + data.q, work.vector
-    J, o = len(path.shares), span(0)
+    path, x, o = work.trajectory, work.vector, span(0)
+    (J, size), r = path.old_atoms.shape, path.old_G.shape[1]
     sticks = min(J, data.components - 1)
     set_tables(work.exact, state, data, work, J)
     loglik = repeat(0.0, work.factor)

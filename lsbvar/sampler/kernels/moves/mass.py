@@ -21,7 +21,7 @@ from lsbvar.sampler.kernels.simd.algebra import (
     invert,
     project,
 )
-from lsbvar.sampler.kernels.simd.decorators import inlined, kernel
+from lsbvar.sampler.kernels.simd.decorators import inlined, kernel, replaceable
 from lsbvar.sampler.kernels.simd.packs import (
     WIDTH,
     span,
@@ -43,12 +43,27 @@ def draw_momentum(
     state: State, data: Data, prior: WorkingPrior, work: Work, first: int, rng: Generator
 ) -> None:
     """Set the inverse masses and draw the momenta. Two sticks that swap get their mean mass."""
-    path, mass, k, d, m = work.trajectory, work.square, data.k, data.d, data.m
+    path, mass, m, J = work.trajectory, work.square, data.m, len(work.trajectory.shares)
+    draw_coefficient_momentum(state, data, prior, work, first, rng)
+    for h in range(min(J, data.components - 1)):
+        own, other = state.stick_information[h], state.stick_information[_partner(h, first)]
+        for j in range(m):
+            for t in range(m):
+                mass[j, t] = (own[j, t] + other[j, t]) / 2
+            mass[j, j] += stick_prior_slopes(0.0, j, state, prior)[1]
+        _invert_and_draw(m, path.stick_inverse_mass[h], path.stick_momentum[h], work, rng)
+
+
+@replaceable
+def draw_coefficient_momentum(
+    state: State, data: Data, prior: WorkingPrior, work: Work, first: int, rng: Generator
+) -> None:
+    path, mass, k, d = work.trajectory, work.square, data.k, data.d
     J, size, r = len(path.shares), k * d, data.p + data.q
     count, everybody, occupied = J * size + k * r, work.moments[data.components], 0.0
     clear(mass, count, count)
     for h in range(J):
-        share = 1.5 * ((state.shares[h] + state.shares[_partner(h, first)]) / 2 + 0.005)
+        share = padded_share(state, h, first)
         occupied += share
         copy(work.base_precision, mass[h * size :, h * size :], size, size)
         add_kronecker(mass, h * size, h * size, share, everybody, 0, d, d, data, work)
@@ -57,13 +72,11 @@ def draw_momentum(
     extra = max(occupied - 1, 0.0)
     add_kronecker(mass, J * size, J * size, extra, data.S_uu, 0, r, r, data, work)
     _invert_and_draw(count, path.inverse_mass, path.momentum, work, rng)
-    for h in range(min(J, data.components - 1)):
-        own, other = state.stick_information[h], state.stick_information[_partner(h, first)]
-        for j in range(m):
-            for t in range(m):
-                mass[j, t] = (own[j, t] + other[j, t]) / 2
-            mass[j, j] += stick_prior_slopes(0.0, j, state, prior)[1]
-        _invert_and_draw(m, path.stick_inverse_mass[h], path.stick_momentum[h], work, rng)
+
+
+@inlined
+def padded_share(state: State, h: int, first: int) -> float:
+    return 1.5 * ((state.shares[h] + state.shares[_partner(h, first)]) / 2 + 0.005)
 
 
 @inlined

@@ -7,12 +7,15 @@ loops mostly run two or three times, and either would multiply the time to compi
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numba
 from numba.core import compiler, lowering, typed_passes, types
 from numba.core.compiler_machinery import register_pass
+from numba.extending import overload
 
 _INTERNAL: dict[str, Any] = {
     "_nrt": False,
@@ -72,6 +75,28 @@ def inlined(function: Callable[..., Any]) -> Any:
     return _for_any_constant(
         numba.njit(pipeline_class=_Pipeline, forceinline=True, **_INTERNAL)(function)
     )
+
+
+def replaceable(function: Callable[..., Any]) -> Any:
+    """Compile a kernel of the paper's likelihood that another likelihood has its own version of.
+
+    The moves call these, and so serve every structure. The choice is made while compiling: if an
+    argument is a record with a `supplier`, that module's kernel of the same name is called.
+    """
+    own = kernel(function)
+
+    @functools.wraps(function)
+    def stub(*arguments: Any) -> Any:
+        raise TypeError("Kernels are called from compiled code only.")
+
+    def choose(*arguments: Any) -> Any:
+        suppliers = [kind.supplier for kind in arguments if getattr(kind, "supplier", None)]
+        chosen = getattr(import_module(suppliers[0]), function.__name__) if suppliers else own
+        return lambda *arguments: chosen(*arguments)
+
+    options: Any = {**_INTERNAL, "forceinline": True}
+    overload(stub, jit_options=options, strict=False)(choose)
+    return stub
 
 
 def unrolled(function: Callable[..., Any]) -> Any:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import math
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 import numba
 import numpy as np
@@ -31,7 +31,10 @@ _WORD = ir.IntType(64)
 
 
 class _RecordType(types.Type):
-    def __init__(self, name: str, fields: tuple[tuple[str, types.Type, int], ...]) -> None:
+    def __init__(
+        self, name: str, fields: tuple[tuple[str, types.Type, int], ...], supplier: str | None
+    ) -> None:
+        self.supplier = supplier
         self.fields = fields  # name, type and position in the table
         # numba tells types apart by name, and hashes that name at every call.
         super().__init__(f"{name}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:12]}")
@@ -44,6 +47,7 @@ class _RecordType(types.Type):
 class Record:
     """A frozen dataclass of C-contiguous arrays, numbers and other records."""
 
+    supplier: ClassVar[str | None] = None  # see `decorators.replaceable`
     _address: int
     _numba_type_: _RecordType
 
@@ -61,7 +65,7 @@ class Record:
         vars(self).update(
             _table=table,
             _address=table.ctypes.data,
-            _numba_type_=_RecordType(type(self).__name__, tuple(fields)),
+            _numba_type_=_RecordType(type(self).__name__, tuple(fields), self.supplier),
         )
 
     def __reduce__(self) -> Any:

@@ -1,0 +1,2 @@
+# Experience sampling: people who differ in their dynamics, whatever their means.
+base: diary

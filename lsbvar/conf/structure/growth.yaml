@@ -1,0 +1,2 @@
+# Trajectories that differ in level, shape and dynamics, about a free mean curve.
+base: growth

@@ -1,0 +1,1 @@
+"""Their compiled sweep. `sweep.py` lists the steps; the sticks and moves are the paper's."""

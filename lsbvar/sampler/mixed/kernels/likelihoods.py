@@ -1,0 +1,114 @@
+"""Each subject's likelihood under each component, in the form that the shared moves read.
+
+Up to a term that is the same for every component, log L_ih = b_i' θ_h − ½ θ_h' S_gg,i θ_h, where
+b_i is the sum of the cluster's columns times what the shared coefficients leave. The statistics
+hold b_i, then S_gg,i, and last b_i without the covariate effects that a trajectory moves.
+"""
+
+from __future__ import annotations
+
+import math
+
+from numpy import ndarray
+from numpy.random import Generator
+
+from lsbvar.sampler.kernels.simd.algebra import combine, copy, draw_gaussian, factor, squared_column
+from lsbvar.sampler.kernels.simd.decorators import kernel
+from lsbvar.sampler.kernels.simd.packs import WIDTH, span
+from lsbvar.sampler.kernels.workspace import Tables
+from lsbvar.sampler.mixed.kernels.arrays import Rows, RowsPrior, Scratch, Unknowns
+from lsbvar.sampler.mixed.kernels.block import dot, draw_block
+from lsbvar.sampler.mixed.kernels.sums import pair_row
+
+
+@kernel
+def refresh_statistics(state: Unknowns, data: Rows, work: Scratch) -> None:
+    """Bring the last statistics up to date with the shared coefficients."""
+    q, levels, negated = data.q, len(data.level_column), work.system[0]
+    base = work.exact.terms.shape[1]
+    for a in range(data.k):
+        columns, G = data.columns[a], state.G[a]
+        for start in range(0, columns, WIDTH):
+            negated[span(start)] = 0 - G[span(levels * q + start)]
+        negated[columns - 1] = 1.0
+        for i in range(data.subjects):
+            for level in range(data.cluster_levels, levels):
+                work.vector[level] = dot(G[level * q :], data.z_by_subject[i], q)
+            for entry in range(data.first_entry[a], data.first_entry[a + 1]):
+                own = work.by_subject[i, entry]
+                value = dot(own, negated, columns)
+                for level in range(data.cluster_levels, levels):
+                    value -= work.vector[level] * own[data.level_column[level]]
+                work.exact.statistics[base + entry, i] = value
+
+
+@kernel
+def draw_coefficients(
+    state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch, rng: Generator
+) -> None:
+    draw_block(state, data, prior, work, rng)
+    refresh_statistics(state, data, work)
+
+
+@kernel
+def set_tables(tables: Tables, state: Unknowns, data: Rows, work: Scratch, count: int) -> None:
+    for a in range(data.k):
+        for level in range(data.cluster_levels):
+            for j in range(data.q):
+                tables.levels[a * data.cluster_levels + level, j] = state.G[a, level * data.q + j]
+    for h in range(count):
+        atom, terms, row = state.atoms[h], tables.terms[h], len(data.atom_group)
+        for a in range(data.k):
+            for x in range(data.first_entry[a], data.first_entry[a + 1]):
+                terms[x] = atom[x]
+                for y in range(data.first_entry[a], x + 1):
+                    terms[row] = -atom[x] * atom[y]
+                    row += 1
+                terms[row - 1] /= 2
+    copy(state.alpha, tables.alpha, min(count, data.components - 1), data.m)
+
+
+@kernel
+def fill_tables(tables: Tables, data: Rows, count: int, sticks: int, start: int, stop: int) -> None:
+    statistics, features, levels = tables.statistics, tables.terms.shape[1], data.cluster_levels
+    combine(tables.level, tables.levels, tables.z, data.k * levels, data.q, start, stop)
+    for a in range(data.k):
+        first = data.first_entry[a]
+        for x in range(data.first_entry[a + 1] - first):
+            for i in range(start, stop, WIDTH):
+                b = statistics[features + first + x, span(i)]
+                for level in range(levels):
+                    products = statistics[pair_row(data, a, x, data.level_column[level]), span(i)]
+                    b -= tables.level[a * levels + level, span(i - start)] * products
+                statistics[first + x, span(i)] = b
+    combine(tables.loglik, tables.terms, statistics, count, features, start, stop)
+    sticks = min(sticks, data.components - 1)
+    combine(tables.logit, tables.alpha, tables.w, sticks, data.m, start, stop)
+
+
+@kernel
+def log_marginal(i: int, state: Unknowns, data: Rows, work: Scratch) -> float:
+    """Subject i's likelihood with the atom integrated out. Leaves its systems factored."""
+    twice, product, statistics = 0.0, 1.0, work.exact.statistics
+    for a in range(data.k):
+        first, system = data.first_entry[a], work.alone[a]
+        d = data.first_entry[a + 1] - first
+        for x in range(d):
+            for y in range(x, d):
+                system[x, y] = statistics[pair_row(data, a, x, y), i]
+            variance = state.cluster_var[data.atom_group[first + x]]
+            system[x, x] += 1 / variance
+            system[x, d] = statistics[first + x, i]
+            product *= variance
+            if not 1e-100 < product < 1e100:
+                twice, product = twice - math.log(product), 1.0
+        twice -= factor(system, d, d + 1)
+        twice += squared_column(system, d, d)
+    return (twice - math.log(product)) / 2
+
+
+@kernel
+def draw_newborn(atom: ndarray, data: Rows, work: Scratch, rng: Generator) -> None:
+    for a in range(data.k):
+        d = data.first_entry[a + 1] - data.first_entry[a]
+        draw_gaussian(work.alone[a], d, d, atom[data.first_entry[a] :], rng)

@@ -1,0 +1,27 @@
+"""This likelihood's versions of the `replaceable` kernels, through which the moves see it."""
+
+from lsbvar.sampler.mixed.kernels.block import log_evidence
+from lsbvar.sampler.mixed.kernels.likelihoods import (
+    draw_coefficients,
+    draw_newborn,
+    fill_tables,
+    log_marginal,
+    set_tables,
+)
+from lsbvar.sampler.mixed.kernels.trajectory import (
+    draw_coefficient_momentum,
+    fix_outsiders,
+    set_force,
+)
+
+__all__ = [
+    "draw_coefficient_momentum",
+    "draw_coefficients",
+    "draw_newborn",
+    "fill_tables",
+    "fix_outsiders",
+    "log_evidence",
+    "log_marginal",
+    "set_force",
+    "set_tables",
+]
