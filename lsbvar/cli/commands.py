@@ -49,7 +49,7 @@ _NEW_TABLE = tuple(
     for name in (
         *("path", "sheet", "header_row", "encoding", "delimiter", "decimal", "date_format"),
         *("wide", "missing", "not_missing", "baseline_path", "baseline_sheet"),
-        *("baseline_changes", "tolerance"),
+        *("baseline_changes", "tolerance", "measure", "value", "duplicates", "columns"),
     )
 )
 _OUTCOME_TABLE = tuple(

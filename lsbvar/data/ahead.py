@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lsbvar.data import design
-from lsbvar.data.formula import columns_of
+from lsbvar.data.arithmetic import columns_of
 from lsbvar.data.limits import LIMITS, check_limit
 from lsbvar.data.notes import count, number, some
 from lsbvar.data.panel import Ahead, Panel, Source

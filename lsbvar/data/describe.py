@@ -6,6 +6,7 @@ import numpy as np
 
 from lsbvar.data.notes import count, some
 from lsbvar.data.panel import Panel
+from lsbvar.terminal import printable
 
 
 def describe(panel: Panel) -> str:
@@ -36,7 +37,7 @@ def describe(panel: Panel) -> str:
     lines.append(f"Dropped: {count(len(panel.dropped), 'subject')}")
     for reason, ids in panel.dropped.groupby("reason")["id"]:
         lines.append(f"  {reason}: {len(ids):,} ({panel.id_name} {some(ids)})")
-    return "\n".join([*lines, *panel.notes])
+    return printable("\n".join([*lines, *panel.notes]))
 
 
 def _timeline(panel: Panel) -> list[str]:

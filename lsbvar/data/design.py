@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsbvar.data.formula import Expression, Factor, Term, calculate, columns_of, contrasts
+from lsbvar.data.arithmetic import Expression, calculate, columns_of
+from lsbvar.data.formula import Factor, Term, contrasts
 from lsbvar.data.limits import LIMITS, check_limit
 from lsbvar.data.notes import Notes, number, some
 from lsbvar.data.reading.files.table import fold
@@ -36,8 +37,9 @@ def settle_levels(name: str, values: Values, n_subjects: int, options: Options) 
     if len(levels) > LIMITS["levels"] or len(levels) > max(20, 0.9 * n_subjects):
         raise InputError(
             f"Column {name!r} has {len(levels):,} levels ({some(levels, 3)}) for {n_subjects:,} "
-            f"subjects: the limit is {LIMITS['levels']}, and fewer than one a subject. An id, a "
-            "date or free text can't be a covariate. Leave it out, or group its levels."
+            f"subjects: the limit is {LIMITS['levels']}, and past 20, nine for every ten "
+            "subjects. An id, a date or free text can't be a covariate. Leave it out, or group "
+            "its levels."
         )
     for column, reference in options.reference.items():
         if fold(column) == fold(name):

@@ -1,43 +1,21 @@
-"""Formulas. formulaic parses them, but nothing is ever evaluated as Python.
-
-Arithmetic becomes a tree of plain lists, such as ["log", ["column", "bw"]], whose operations are
-looked up in a fixed table. That tree is what a run stores.
-"""
+"""Formulas of covariates. formulaic finds their terms, and `arithmetic` reads each factor."""
 
 from __future__ import annotations
 
-import ast
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from lsbvar.errors import InputError, unknown
+from lsbvar.data import arithmetic
+from lsbvar.data.arithmetic import Expression
+from lsbvar.errors import InputError
 
-Expression = list[Any]
-FUNCTIONS: dict[str, Any] = {
-    "I": np.positive,
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "sqrt", "exp", "abs")},
-}
-OPERATORS: dict[str, Any] = {
-    "Add": np.add,
-    "Sub": np.subtract,
-    "Mult": np.multiply,
-    "Div": np.divide,
-    "Pow": np.power,
-    "UAdd": np.positive,
-    "USub": np.negative,
-    "Lt": np.less,
-    "LtE": np.less_equal,
-    "Gt": np.greater,
-    "GtE": np.greater_equal,
-}
+CATEGORY = re.compile(r"(?:C|factor)\s*\((.*)\)", re.DOTALL)
 QUOTED = re.compile(r"`([^`]*)`")
 SYNTAX = re.compile(r"[-+*:/^~()`{|]|^\s*[01.]\s*$")
-LONGEST = 2_000  # characters
 HIGHEST = 10  # variables crossed at once, which is already a thousand terms
 
 
@@ -59,26 +37,6 @@ Term = tuple[Factor, ...]
 
 def plain(name: str) -> Factor:
     return Factor(name, ["column", name])
-
-
-def columns_of(expression: Expression) -> list[str]:
-    if expression[0] in ("column", "number"):
-        return [expression[1]] if expression[0] == "column" else []
-    return [name for operand in expression[1:] for name in columns_of(operand)]
-
-
-def calculate(expression: Expression, columns: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The value of an expression. Outside a function's domain it is NaN or infinite."""
-    operation, *operands = expression
-    if operation == "column":
-        return columns[operands[0]]
-    if operation == "number":
-        return np.array(float(operands[0]))
-    function = FUNCTIONS.get(operation) or OPERATORS.get(operation)
-    if function is None or function.nin != len(operands):
-        raise InputError(f"This run holds an operation that is not allowed: {operation!r}.")
-    with np.errstate(all="ignore"):
-        return function(*(calculate(operand, columns) for operand in operands)).astype(float)
 
 
 def mentioned(items: Sequence[str]) -> set[str]:
@@ -135,8 +93,7 @@ def contrasts(terms: Sequence[Term], categorical: set[Factor]) -> list[list[tupl
 
 def _as_python(text: str) -> tuple[str, dict[str, str]]:
     """The text with R's ^ as **, and an alias for each name in backticks; and those names."""
-    if len(text) > LONGEST:
-        raise InputError(f"A formula may have {LONGEST:,} characters, and this has {len(text):,}.")
+    arithmetic.check_length(text)
     aliases = {name: f"_quoted_{j}_" for j, name in enumerate(QUOTED.findall(text))}
     source = QUOTED.sub(lambda match: aliases[match[1]], text).replace("^", "**").strip()
     return source, {alias: name for name, alias in aliases.items()}
@@ -192,49 +149,17 @@ def _check_powers(tokens: list[str], text: str) -> None:
 
 
 def _parse_factor(source: str, quoted: Mapping[str, str]) -> Factor:
-    text = _restore(source, quoted)
-    refusal = InputError(
-        f"{text!r} is not a column, and not allowed in a formula. A formula may use columns, "
-        f"numbers, + - * / ** < >, and {', '.join(FUNCTIONS)} or C, each of one argument. "
-        "To choose a reference level, give data.reference."
-    )
-
-    def name(node: ast.expr) -> str:
-        if isinstance(node, ast.Attribute):  # birth.weight, as R names columns
-            return f"{name(node.value)}.{node.attr}"
-        if not isinstance(node, ast.Name):
-            raise refusal
-        return quoted.get(node.id, node.id)
-
-    def convert(node: ast.expr) -> Expression:
-        match node:
-            case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
-                return ["number", float(value)]
-            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
-                operation, operands = type(op).__name__, [left, right]
-            case ast.UnaryOp(sign, operand):
-                operation, operands = type(sign).__name__, [operand]
-            case ast.Call(function, [operand], []):
-                operation = name(function).removeprefix("np.")
-                if operation not in FUNCTIONS:
-                    raise InputError(f"In {text!r}: {unknown('function', operation, FUNCTIONS)}")
-                return [operation, convert(operand)]
-            case _:
-                return ["column", name(node)]
-        if operation not in OPERATORS:
-            raise refusal
-        return [operation, *map(convert, operands)]
-
-    try:
-        root = ast.parse(source, mode="eval").body
-        match root:
-            case ast.Call(ast.Name("C" | "factor"), [operand], []):
-                return Factor(name(operand), ["column", name(operand)], categorical=True)
-        expression = convert(root)
-    except InputError:
-        raise
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        raise refusal from error
-    if not columns_of(expression):
-        raise refusal
-    return Factor(text, expression)
+    name = _restore(source, quoted)
+    text = _restore(source, {alias: f"`{column}`" for alias, column in quoted.items()})
+    if category := CATEGORY.fullmatch(text):
+        if not arithmetic.NAME.fullmatch(category[1].strip()):
+            raise InputError(
+                f"{name!r} is not allowed: C takes one column. To choose a reference level, give "
+                "data.reference."
+            )
+        expression = arithmetic.parse(category[1])
+        return Factor(expression[1], expression, categorical=True)
+    expression = arithmetic.parse(text)
+    if not arithmetic.columns_of(expression):
+        raise InputError(f"{name!r} is not allowed in a formula, since it uses no column.")
+    return Factor(name, expression)

@@ -12,6 +12,8 @@ LIMITS = {
     "levels": 100,
     "values": 250_000_000,  # subjects × visits × (responses + varying columns): 2 GB
 }
+# A grid of more subjects × visits than this must have this share of them observed.
+SPARSE_CELLS, SPARSE_SHARE = 20_000_000, 0.02
 
 
 def check_limit(what: str, count: int, advice: str) -> None:

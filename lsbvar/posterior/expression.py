@@ -1,55 +1,24 @@
-"""Quantities derived from the responses, such as BMI, from a small arithmetic language.
-
-Python's parser reads the text, and this module walks the tree itself. Nothing is ever executed:
-only numbers, responses, arithmetic and a fixed list of functions have a meaning.
-"""
+"""Quantities derived from the responses, such as BMI, in the language of `data.arithmetic`."""
 
 from __future__ import annotations
 
-import ast
-import re
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
+from lsbvar.data import arithmetic
+from lsbvar.data.arithmetic import Expression
 from lsbvar.errors import InputError, unknown
-
-MAX_LENGTH = 500
-
-_OPERATORS: dict[type, np.ufunc] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-}
-_FUNCTIONS: dict[str, np.ufunc] = {
-    "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "log2": np.log2,
-    "max": np.maximum,
-    "min": np.minimum,
-    "sqrt": np.sqrt,
-}
-_GRAMMAR = (
-    f"Use numbers, responses, + - * / ** and the functions {', '.join(_FUNCTIONS)}. "
-    "Put a name with spaces or brackets in backticks, as in `height (cm)`."
-)
-
-#: Takes one array for each name that the expression was parsed with, in that order.
-Expression = Callable[[Sequence[np.ndarray]], np.ndarray]
 
 
 def derive(array: xr.DataArray, derived: Mapping[str, str] | None) -> xr.DataArray:
     """`array` with one more entry on its `response` dimension for each expression.
 
     `derive(draws, {"bmi": "weight / (height/100)**2"})` evaluates BMI draw by draw. An expression
-    may use those before it. Where it is undefined, as log(−1) is, the value is NaN.
+    may use those before it, and `w` where a response is `log(w)`. Where it is undefined, as log(−1)
+    is, the value is NaN.
     """
     if "response" not in array.dims:
         raise InputError(f"Derived quantities need a response dimension, not {array.dims}.")
@@ -58,13 +27,13 @@ def derive(array: xr.DataArray, derived: Mapping[str, str] | None) -> xr.DataArr
     if not expressions:
         return array
     axis = array.dims.index("response")
-    columns = list(np.moveaxis(np.asarray(array, dtype=float), axis, 0))
-    with np.errstate(all="ignore"):
-        for expression in expressions.values():
-            columns.append(np.broadcast_to(expression(columns), columns[0].shape))
+    values = np.moveaxis(np.asarray(array, dtype=float), axis, 0)
+    columns = dict(zip(names, values, strict=True))
+    for name, expression in expressions.items():
+        columns[name] = np.broadcast_to(arithmetic.calculate(expression, columns), values.shape[1:])
     coords = {key: value for key, value in array.coords.items() if "response" not in value.dims}
     return xr.DataArray(
-        np.stack(columns, axis=axis),
+        np.stack(list(columns.values()), axis=axis),
         dims=array.dims,
         coords={**coords, "response": np.array([*names, *expressions], dtype=object)},
         name=array.name,
@@ -85,63 +54,43 @@ def parse_all(derived: Mapping[str, str] | None, responses: Sequence[str]) -> di
     for name, text in derived.items():
         if str(name) in responses:
             raise InputError(f"{name!r} is a response. Give the derived quantity another name.")
-        expressions[str(name)] = _parse(str(text), [*responses, *expressions])
+        expressions[str(name)] = _resolve(str(text), responses, list(expressions))
     return expressions
 
 
-def _parse(text: str, names: Sequence[str]) -> Expression:
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"An expression may have {MAX_LENGTH} characters, not {len(text):,}.")
-    source, spelling = _rename(text)
-    if "#" in source:  # Python would drop the rest as a comment
-        raise InputError(f"The expression {text!r} is not plain arithmetic. {_GRAMMAR}")
-    try:
-        # In R and in spreadsheets ^ is the power. Python would give it the wrong precedence.
-        tree = ast.parse(source.replace("^", "**").strip(), mode="eval")
-        return _build(tree.body, text, names, spelling)
-    except InputError:
-        raise
-    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
-        raise InputError(f"Can't read the expression {text!r}. {_GRAMMAR}") from None
+def originals(responses: Sequence[str]) -> dict[str, tuple[str, Expression]]:
+    """For each response such as log(w) that can be undone: w, and how it follows from it."""
+    found = {}
+    for name, expression in _transformed(responses).items():
+        if inverse := arithmetic.invert(expression, ["column", name]):
+            found[name] = arithmetic.columns_of(expression)[0], inverse
+    return found
 
 
-def _rename(text: str) -> tuple[str, dict[str, str]]:
-    """Swap each name for a plain one, so that `a b`, wt.kg and class all get past the parser."""
-    spelling: dict[str, str] = {}
-
-    def swap(match: re.Match[str]) -> str:
-        plain = f"name{len(spelling)}"
-        spelling[plain] = match[1] or match[0]
-        return f" {plain} "
-
-    return re.sub(r"`([^`]+)`|(?<![\w.])[^\W\d][\w.]*", swap, text), spelling
+def _transformed(responses: Sequence[str]) -> dict[str, Expression]:
+    """The responses that are functions of columns. A name such as 'bmi-1' is only a name."""
+    found = {}
+    for name in responses:
+        with contextlib.suppress(InputError):
+            if "(" in name:
+                found[name] = arithmetic.parse(name)
+    return found
 
 
-def _build(
-    node: ast.expr, text: str, names: Sequence[str], spelling: Mapping[str, str]
-) -> Expression:
-    match node:
-        case ast.Constant(value=int() | float() as value):
-            number = np.asarray(float(value))  # a float, so that 9**9**9 overflows at once
-            return lambda columns: number
-        case ast.Name(id=name) if name in spelling:
-            if spelling[name] not in names:
-                raise InputError(f"In {text!r}: {unknown('response', spelling[name], names)}")
-            position = names.index(spelling[name])
-            return lambda columns: columns[position]
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            function, operands = _OPERATORS[type(op)], [operand]
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            function, operands = _OPERATORS[type(op)], [left, right]
-        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]) if name in spelling:
-            if spelling[name] not in _FUNCTIONS:
-                raise InputError(
-                    f"In {text!r}: {unknown('function', spelling[name], _FUNCTIONS)} {_GRAMMAR}"
-                )
-            function = _FUNCTIONS[spelling[name]]
-            if len(operands) != function.nin:
-                raise InputError(f"In {text!r}: {spelling[name]} takes {function.nin} argument(s).")
-        case _:
-            raise InputError(f"The expression {text!r} is not plain arithmetic. {_GRAMMAR}")
-    parts = [_build(operand, text, names, spelling) for operand in operands]
-    return lambda columns: function(*[part(columns) for part in parts])
+def _resolve(text: str, responses: Sequence[str], earlier: list[str]) -> Expression:
+    """The expression in terms of the responses, and of the quantities before it."""
+    names, transformed = [*responses, *earlier], _transformed(responses)
+    undone = dict(originals(responses).values())
+
+    def swap(part: Expression) -> Expression | None:
+        if part[0] in arithmetic.COMPARISONS:
+            raise InputError(f"In {text!r}: a comparison is true or false, so it has no bands.")
+        if part[0] == "column" and part[1] not in names:
+            if part[1] not in undone:
+                raise InputError(f"In {text!r}: {unknown('response', part[1], [*names, *undone])}")
+            return undone[part[1]]
+        if set(arithmetic.columns_of(part)) <= set(names):
+            return None
+        return next((["column", name] for name, e in transformed.items() if e == part), None)
+
+    return arithmetic.rewrite(arithmetic.parse(text), swap)

@@ -156,7 +156,7 @@ def test_days_and_beeps_make_a_grid_that_breaks_overnight():
     np.testing.assert_array_equal(panel.y.ravel(), beeps().calm)
     np.testing.assert_allclose(panel.times, 1 + np.arange(9) / 3)
     assert panel.breaks.tolist() == [[True, False, False] * 3] * 3
-    assert not said(panel, "Warning") and "3 beeps on days 1 to 3" in panel.describe()
+    assert not said(panel, "Warning", "visit") and "3 beeps on days 1 to 3" in panel.describe()
     steps = panel.ahead(4)
     assert steps.breaks[[0, 2]].tolist() == [
         [True, False, False, True],

@@ -86,3 +86,24 @@ def test_anything_but_arithmetic_is_refused(text):
 def test_messages(derived, message):
     with pytest.raises(InputError, match=message):
         derive(array("height", "weight"), derived)
+
+
+@pytest.mark.parametrize(
+    ("response", "text", "plain"),
+    [
+        ("log(w)", "w", np.exp),
+        ("log(w)", "exp(log(w))", np.exp),
+        ("log(w)", "exp(`log(w)`)", np.exp),
+        ("log10(`w (kg)` + 1)", "`w (kg)`", lambda v: 10**v - 1),
+        ("sqrt(2 * w)", "w / 4", lambda v: v**2 / 8),
+        ("log(a / b)", "2 * log(a/b)", lambda v: 2 * v),
+    ],
+)
+def test_a_transformed_response_can_be_undone(response, text, plain):
+    given = array(response)
+    np.testing.assert_allclose(derive(given, {"new": text})[:, 1], plain(given.values[:, 0]))
+
+
+def test_a_response_of_two_columns_cannot_be_undone():
+    with pytest.raises(InputError, match="Unknown response 'a'"):
+        derive(array("log(a / b)"), {"new": "a"})

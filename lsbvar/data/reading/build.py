@@ -93,9 +93,13 @@ def build_panel(options: Options, notes: Notes) -> Panel:
     unit = records.times.clock["unit"] or f"the unit of {records.time_name}"
     scheduling.check_lags(cohort.grid, cohort.breaks, unit, options, notes)
     plausibility.check_responses(cohort.grid, list(responses), records)
+    plausibility.warn_few(len(cohort.ids), notes)
+    plausibility.warn_two_valued(cohort.grid, list(responses), notes)
+    plausibility.warn_collinear(cohort.grid, list(responses), notes)
     plausibility.warn_wild(cohort.grid, list(responses), records, notes)
     if not (options.own_times or options.diary):
-        plausibility.warn_empty_visits(cohort.grid, shown, notes)
+        plausibility.warn_empty_visits(cohort.grid, shown, records.times.clock["unit"], notes)
+        plausibility.warn_interleaved(cohort.grid, shown, notes)
         schedule.warn_uneven(times, records.time_name, notes)
 
     coding = {
@@ -115,6 +119,7 @@ def build_panel(options: Options, notes: Notes) -> Panel:
     }
     if cohort.exact_times is not None:
         coding["spacing"] = float(schedule.usual_spacing(cohort.exact_times, options.max_gap))
+    _warn_wild_covariates(cohort, terms, notes)
     arrays = code_cohort(cohort, records, coding)
     _warn_aliased(arrays, cohort.grid, notes)
     first_mean, first_cov = first_visit_prior(cohort.grid.y)
@@ -262,7 +267,10 @@ def _survivors(
         causes = [f"{r} ({count(m.sum(), 'subject')})" for r, m in reasons.items() if m.any()]
         keys = "data.id and data.time" if options.min_visits <= 2 else "data.min_visits"
         advice = f" Check {keys}." if reasons[_too_few(options)].all() else ""
-        if times is not None and not records.times.labels and not options.beep:
+        if times is not None and records.times.labels:
+            labels = some(records.times.labels.values(), 12)
+            advice = f" The visits in {records.time_name} are {labels}: check data.visits."
+        elif times is not None and not options.beep:
             advice = (
                 f" The schedule is {some(map(number, times))}, and {records.time_name} runs from "
                 f"{number(records.time.min())} to {number(records.time.max())}: check "
@@ -303,6 +311,19 @@ def _learn_coding(cohort: Cohort, terms: Terms, options: Options, notes: Notes) 
             "data.baseline, data.varying and data.trend."
         )
     return coding
+
+
+def _warn_wild_covariates(cohort: Cohort, terms: Terms, notes: Notes) -> None:
+    """Each number is judged as it enters the model: an income may be wild, and its log tame."""
+    for own, variables in (
+        (terms.baseline + terms.membership, cohort.baseline),
+        (terms.varying, cohort.varying),
+    ):
+        for factor in dict.fromkeys(factor for term in own for factor in term):
+            if factor.column is None or variables[factor.column].levels is None:
+                values = design.number_column(factor.name, factor.expression, variables, cohort.who)
+                values = values.reshape(len(cohort.ids), -1)
+                plausibility.warn_wild_covariate(factor.name, values, cohort.ids, notes)
 
 
 def _warn_aliased(arrays: dict[str, Any], grid: Placed, notes: Notes) -> None:

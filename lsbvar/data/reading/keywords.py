@@ -33,6 +33,7 @@ CHOICES = {
     "schedule": (None, "exact"),
     "first_visit": ("condition", "zero"),
     "baseline_changes": ("error", "first"),
+    "duplicates": ("error", "mean", "first", "last"),
     "time_unit": (None, *DAYS),
     "decimal": (None, ".", ","),
 }
@@ -43,8 +44,23 @@ ALIASES: dict[str, dict[str, Any]] = {
 }
 LISTS = ("responses", "baseline", "varying", "membership", "categorical", "not_missing")
 # A run records these only where they are not at their defaults.
-OPTIONAL = {"schedule": None, "max_gap": None, "min_visits": 2}
-TEXTS = ("id", "time", "birth_date", "date_format", "sheet", "baseline_sheet", "encoding")
+OPTIONAL: dict[str, Any] = {
+    "schedule": None,
+    "max_gap": None,
+    "min_visits": 2,
+    "duplicates": "error",
+}
+OPTIONAL |= {"measure": None, "value": None, "columns": None}
+TEXTS: tuple[str, ...] = (
+    "id",
+    "time",
+    "birth_date",
+    "date_format",
+    "sheet",
+    "baseline_sheet",
+    "encoding",
+)
+TEXTS += ("measure", "value")
 
 
 @dataclass(frozen=True)
@@ -76,6 +92,10 @@ class Options:
     baseline_path: Any
     baseline_sheet: str | None
     wide: bool
+    measure: str | None
+    value: str | None
+    duplicates: str
+    columns: list[str] | None
     birth_date: str | None
     time_unit: str | None
     date_format: str | None
@@ -138,12 +158,15 @@ def check_options(given: Mapping[str, Any]) -> Options:
     for key in LISTS:
         if key != "membership" or values[key] is not None:
             values[key] = [str(item) for item in _items(values[key]) if str(item).strip()]
+    values["columns"] = [str(name) for name in _items(values["columns"])] or None
     for key in ("standardize", "wide"):
         if not isinstance(values[key], bool | np.bool_):
             raise InputError(f"data.{key} must be true or false, not {values[key]!r}.")
         values[key] = bool(values[key])
-    for key in ("step", "tolerance", "max_gap", "header_row"):
+    for key in ("step", "tolerance", "max_gap"):
         values[key] = _size(key, values[key])
+    if values["header_row"] is not None:
+        values["header_row"] = require_count("data.header_row", values["header_row"], most=10**9)
 
     missing, reference = values["missing"], values["reference"] or {}
     if isinstance(missing, Mapping):
@@ -166,18 +189,27 @@ def _check_together(options: Options) -> None:
     if options.time is None and not options.wide:
         raise InputError(
             "Name the column of visit times with data.time. For a table with one row a subject "
-            "and columns such as height_6m, height_12m, give data.wide=true."
+            "and columns such as height_6m, height_12m, or 2001, 2002, give data.wide=true."
         )
     if not options.responses:
         raise InputError("Name at least one response column with data.responses.")
     check_limit("responses", len(options.responses), wide_advice(options) or "Choose fewer.")
     roles = [options.id, *options.time_columns, *options.responses]
+    if options.measure and (options.measure in roles or options.value in [*roles, options.measure]):
+        raise InputError(
+            "data.measure and data.value must name two columns of their own. In data.responses, "
+            f"list the measures: some of the values of {options.measure!r}."
+        )
     for name in roles:
         if roles.count(name) > 1:
             raise InputError(f"{name!r} is named twice among the id, the time and the responses.")
     if options.visits is not None and options.step is not None:
         raise InputError("Give the schedule by data.visits or by data.step, not both.")
     _check_timeline(options)
+    if options.value and not options.measure:
+        raise InputError("data.value needs data.measure, the column that says what was measured.")
+    if options.measure and not (options.value or options.wide):
+        raise InputError("data.measure needs data.value, the column that holds the measurements.")
     if options.tolerance is not None and options.visits is None and options.step is None:
         raise InputError("data.tolerance needs a schedule: give data.visits or data.step too.")
     delimiter = options.delimiter
@@ -237,7 +269,7 @@ def _size(key: str, value: Any) -> Any:
         return None
     if not _is_number(value) or not 0 <= value < math.inf or (value == 0 and key != "tolerance"):
         raise InputError(f"data.{key} must be a positive number, not {value!r}.")
-    return math.ceil(value) if key == "header_row" else float(value)
+    return float(value)
 
 
 def _codes(value: Any) -> list[Any]:

@@ -13,25 +13,27 @@ import numpy as np
 import pandas as pd
 
 from lsbvar.data import design
-from lsbvar.data.notes import Notes, count, number, some
+from lsbvar.data.notes import WARNING, Notes, count, number, some
 from lsbvar.data.panel import Panel, Source
 from lsbvar.data.reading import plausibility
 from lsbvar.data.reading.build import code_cohort, gather, in_levels, never_known, plan
 from lsbvar.data.reading.files.formats import read_table
-from lsbvar.data.reading.files.table import fold
+from lsbvar.data.reading.files.table import NoColumn, fold
 from lsbvar.data.reading.keywords import Options, check_options
 from lsbvar.data.reading.placement import Visits, response_values
 from lsbvar.data.reading.scheduling import between_visits, follow_schedule
 from lsbvar.data.reading.tables.labels import read_covariate
+from lsbvar.data.reading.tables.merging import Conflict
 from lsbvar.data.reading.tables.records import Records, read_records
 from lsbvar.data.reading.tables.sources import Roles, open_sources
+from lsbvar.data.reading.tables.wide import stems_of
 from lsbvar.errors import InputError, unknown
 
 # How one file was saved says nothing of the next; a study's codes and conventions carry over.
 OF_THE_FILE = ("sheet", "header_row", "encoding", "delimiter", "baseline_path", "baseline_sheet")
 OF_THE_STUDY = (
     *("decimal", "date_format", "missing", "not_missing"),
-    *("wide", "baseline_changes", "tolerance"),
+    *("wide", "baseline_changes", "tolerance", "measure", "value", "duplicates", "columns"),
 )
 KINDS = {
     "numbers": "numbers",
@@ -51,7 +53,9 @@ def read_new(panel: Panel, path: Source, horizon: int, changes: Mapping[str, Any
     observed = ~np.isnan(values).all(axis=1)
     if options.own_times:
         records = between_visits(records, observed, notes)
-    placed = follow_schedule(records, observed, coding, options, notes)
+    placing = Notes()  # whose warning would advise options that only a fit takes
+    placed = follow_schedule(records, observed, coding, options, placing)
+    notes.lines |= {line: None for line in placing.lines if not line.startswith(WARNING)}
     times, visits = placed.times, placed.visits
     if lost := observed.sum() - visits.observed.sum():
         notes.warn(
@@ -95,7 +99,7 @@ def read_new(panel: Panel, path: Source, horizon: int, changes: Mapping[str, Any
 def code_rows(panel: Panel, covariates: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     roles, notes = _roles(panel), Notes()
     # These are values in memory, so the file's codes and decimal mark don't apply to them.
-    options = _options(panel, covariates, {"missing": None, "decimal": None})
+    options = _options(panel, covariates, {"missing": None, "decimal": None, "columns": None})
     names = set(map(fold, roles.baseline))
     table = read_table(covariates, lambda heading: fold(heading) in names, options, notes)
     variables = {}
@@ -106,7 +110,7 @@ def code_rows(panel: Panel, covariates: pd.DataFrame) -> tuple[np.ndarray, np.nd
             raise InputError(f"{name} is missing in {table.where(int(missing.argmax()))}.")
     variables = in_levels(variables, panel.coding, table.where)
     z, w = (
-        design.evaluate(panel.coding[key], variables, len(covariates), table.where)
+        design.evaluate(panel.coding[key], variables, len(table.rows), table.where)
         for key in ("baseline", "membership")
     )
     return z, w
@@ -168,9 +172,21 @@ def _read(
     origins: dict[str, float] | None = None,
 ) -> Records:
     clock = panel.coding["clock"]
-    sources = open_sources(options, {*roles.responses, *roles.varying}, set(roles.baseline), notes)
-    sources.require(roles.responses + roles.baseline + roles.varying)
-    records = read_records(sources, roles, options, notes, clock, origins)
+    if panel.times.dtype == object:
+        clock = clock | {"names": dict(zip(panel.times, panel.coding["schedule"], strict=True))}
+    try:
+        measured = {*roles.responses, *roles.varying}
+        sources = open_sources(options, measured, set(roles.baseline), notes)
+        sources.require(roles.responses + roles.baseline + roles.varying)
+        records = read_records(sources, roles, options, notes, clock, origins)
+    except NoColumn as error:
+        if options.wide or not stems_of(error.table.header, options):
+            raise
+        raise InputError(
+            f"{error} If each visit has its own column, give data.wide=true."
+        ) from None
+    except Conflict as error:
+        raise InputError(f"{error} Correct them, or give data.duplicates=first or last.") from None
     kind = records.times.clock["kind"]
     if kind != clock["kind"] and (kind, clock["kind"]) != ("numbers", "durations"):
         raise InputError(

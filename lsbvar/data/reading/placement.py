@@ -8,13 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsbvar.data.arithmetic import Expression
 from lsbvar.data.design import as_coded, number_column
-from lsbvar.data.formula import Expression
-from lsbvar.data.limits import LIMITS, check_limit
+from lsbvar.data.limits import LIMITS, SPARSE_CELLS, SPARSE_SHARE, check_limit
 from lsbvar.data.notes import Notes, count, number, some
 from lsbvar.data.reading.tables.labels import Values
 from lsbvar.data.reading.tables.records import Records
 from lsbvar.data.reading.times.schedule import extend, place
+from lsbvar.errors import InputError
+from lsbvar.memory import require_memory
+
+WORKING = 10  # arrays of subjects × visits that checking a response holds at once
+LOSS = 0.03  # the share of rows left out, past which it is a warning
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,16 @@ def place_records(
             f"Left out {count(off.sum(), 'row')} off the schedule, at {records.time_name} "
             f"{some(shown)}{', …' * (len(times) > 5)}{advice}."
         )
+    if (lost := observed.sum() - used.sum()) > LOSS * observed.sum():
+        advice = "Check data.visits."
+        if not records.times.labels:
+            own = "data.schedule=exact with structure=growth"
+            own = own if max_gap is None else "data.max_gap with no schedule"
+            advice = f"Another schedule may keep more, and {own} keeps them all."
+        notes.warn(
+            f"The schedule leaves out {lost:,} of the {observed.sum():,} rows with a response "
+            f"({lost / observed.sum():.0%}). {advice}"
+        )
     chosen = rows[placed.chosen]
     visit = placed.visit[placed.chosen]
     return Visits(chosen, records.subject[chosen], visit, used[placed.chosen]), placed.others
@@ -99,6 +114,7 @@ def lay_out(
 ) -> Placed:
     n, k = int(kept.sum()), values.shape[1]
     check_limit("subjects", n, "Fit a sample of them, and classify the rest.")
+    check_filled(n, n_visits, int((visits.observed & kept[visits.subject]).sum()))
     check_size(n, n_visits, k)
     subject = (np.cumsum(kept) - 1)[visits.subject]
     ours = kept[visits.subject]
@@ -122,6 +138,19 @@ def check_size(n_subjects: int, n_visits: int, columns: int) -> None:
         "Use a coarser schedule, or time since each subject's entry."
     )
     check_limit("values", n_subjects * n_visits * columns, advice)
+    require_memory(8 * n_subjects * n_visits * (WORKING + 2 * columns), "Reading the table", advice)
+
+
+def check_filled(n_subjects: int, n_visits: int, observed: int) -> None:
+    """Refuse a large grid that is nearly all gaps: a small file would take all of the memory."""
+    cells = n_subjects * n_visits
+    if cells > SPARSE_CELLS and observed < SPARSE_SHARE * cells:
+        raise InputError(
+            f"{n_subjects:,} subjects at {n_visits:,} visits make {cells:,} cells, of which only "
+            f"{observed:,} are observed. Use a coarser schedule, time since each subject's entry, "
+            "or data.schedule=exact with structure=growth. If one subject has far more rows than "
+            "the others, check its id."
+        )
 
 
 def pick(values: np.ndarray, record: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsbvar.data.notes import Notes, count, number, some
+from lsbvar.data.reading.keywords import DAYS
 from lsbvar.data.reading.placement import Placed
 from lsbvar.data.reading.tables.labels import Values
 from lsbvar.data.reading.tables.records import Records
@@ -17,6 +18,7 @@ from lsbvar.errors import InputError
 LONG_CODES = [digit * (10**n - 1) / 9 for n in range(2, 9) for digit in (7, 8, 9)]
 LONG_CODES += [97, 98, 997, 998, 9997, 9998, 99.9, 99.99, 999.9, 999.99, 9999.9]
 CODES = np.array([9, -1, -7, -8, -9, *LONG_CODES, *(-code for code in LONG_CODES)])
+FEWEST = 5  # subjects
 WILD = 15  # times the deviation that one value in four reaches
 
 
@@ -58,10 +60,77 @@ def check_responses(grid: Placed, names: Sequence[str], records: Records) -> Non
             )
 
 
+def warn_two_valued(grid: Placed, names: Sequence[str], notes: Notes) -> None:
+    for j, name in enumerate(names):
+        values = grid.y[..., j][~np.isnan(grid.y[..., j])]
+        low, high = values.min(), values.max()
+        if len(values) > 4 and ((values == low) | (values == high)).all():
+            notes.warn(
+                f"{name} has only two values, {number(low)} and {number(high)}, but the model "
+                "takes responses to be continuous. Its clusters may be artefacts, and its "
+                "forecasts are not probabilities."
+            )
+
+
+def warn_collinear(grid: Placed, names: Sequence[str], notes: Notes) -> None:
+    """Warn of a response that is nearly a linear function of others, as pounds are of kilograms."""
+    k = len(names)
+    rows = grid.y[~np.isnan(grid.y).all(axis=2)][:100_000]
+    for j in range(1, k):
+        for others in [*([i] for i in range(j)), *([list(range(j))] if j > 1 else [])]:
+            values = rows[:, [*others, j]]
+            values = values[~np.isnan(values).any(axis=1)]
+            if partners := _explained_by(values):
+                notes.warn(
+                    f"{names[j]} is nearly a linear function of "
+                    f"{some(names[others[at]] for at in partners)}, as one measure in two units "
+                    "is, or a total beside its parts. The sampler may fail: leave one out."
+                )
+                break
+
+
+def _explained_by(values: np.ndarray) -> list[int]:
+    """The columns that leave next to nothing of the last one's variance, or of its changes'."""
+    if len(values) < values.shape[1] + 5 or not (spread := values.std(axis=0)).all():
+        return []
+    scaled = (values - values.mean(axis=0)) / spread
+    weights = np.linalg.lstsq(scaled[:, :-1], scaled[:, -1])[0]
+    residual = scaled[:, -1] - scaled[:, :-1] @ weights
+    # Medians, so that a wild row or a shared trend doesn't pass for a tie between the columns.
+    if residual.var() > 1e-4 or np.median(abs(residual)) > 0.03 * np.median(
+        abs(np.diff(scaled[:, -1]))
+    ):
+        return []
+    return np.flatnonzero(np.abs(weights) > 0.01).tolist()
+
+
+def warn_wild_covariate(name: str, values: np.ndarray, ids: Sequence[str], notes: Notes) -> None:
+    """Warn of a few subjects whose (N, visits) values would decide a covariate's effect alone."""
+    views = [values] + ([np.log(values)] if values.min() > 0 else [])
+    for view, factor in zip(views, (10, 5), strict=False):
+        distance = np.abs(view - np.median(view))
+        order = np.argsort(-distance.max(axis=1), kind="stable")
+        reach = distance.max(axis=1)[order][: max(2, len(ids) // 20) + 1]
+        apart = (reach[:-1] > factor * reach[1:]) & (reach[1:] > 0)
+        apart &= view is values or reach[:-1] > math.log(50)
+        if len(ids) >= 8 and apart.any():
+            n, at = int(np.flatnonzero(apart)[-1]) + 1, order[0]
+            rest, value = values[order[n:]], values[at, distance[at].argmax()]
+            more = f" So is that of {count(n - 1, 'more subject')}." if n > 1 else ""
+            notes.warn(
+                f"{name} is {value:.7g} for subject {ids[at]}, far from the others' "
+                f"{rest.min():.7g} to {rest.max():.7g}.{more} Check the unit: one such value can "
+                "hide a covariate's effect, and make false clusters."
+            )
+            return
+
+
 def warn_wild(grid: Placed, names: Sequence[str], records: Records, notes: Notes) -> None:
     """Warn of values in the wrong unit, or with a slipped decimal point."""
     for j, name in enumerate(names):
         values = grid.y[..., j]
+        if np.nanmax(values) - np.nanmin(values) <= 10 and not (values % 1 > 0).any():
+            continue  # a rating scale, whose ends are rare and real
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # the median of an empty visit
             score = _wildness(values)
@@ -79,7 +148,8 @@ def warn_wild(grid: Placed, names: Sequence[str], records: Records, notes: Notes
             notes.warn(
                 f"{name} is {values[subject, visit]:.7g} for subject "
                 f"{records.ids[records.subject[record]]} in {records.where(record)}, far from "
-                f"{beside}.{more} Check the unit: such a value can become a cluster of its own."
+                f"{beside}.{more} Check the unit: such a value can become a cluster of its own, "
+                "or widen every subject's forecast."
             )
 
 
@@ -133,11 +203,43 @@ def _row_medians(values: np.ndarray) -> np.ndarray:
     return np.take_along_axis(ordered, middle, axis=1).mean(axis=1, keepdims=True)
 
 
-def warn_empty_visits(grid: Placed, times: np.ndarray, notes: Notes) -> None:
+def warn_few(n_subjects: int, notes: Notes) -> None:
+    if n_subjects < FEWEST:
+        notes.warn(
+            f"With {count(n_subjects, 'subject')}, the table is too small to show clusters. A fit "
+            "will mostly give back its prior."
+        )
+
+
+def warn_empty_visits(grid: Placed, times: np.ndarray, unit: str | None, notes: Notes) -> None:
     empty = times[np.isnan(grid.y).all(axis=(0, 2))]
     if len(empty):
         shown = some(time if isinstance(time, str) else number(time) for time in empty)
-        notes.warn(f"Nobody has a response at {count(len(empty), 'scheduled visit')}: {shown}.")
+        nights = unit and np.median(np.diff(times)) * DAYS[unit] < 0.5
+        notes.warn(
+            f"Nobody has a response at {count(len(empty), 'scheduled visit')}: {shown}."
+            + (" If those are nights, give data.max_gap with structure=diary." if nights else "")
+        )
+
+
+def warn_interleaved(grid: Placed, times: np.ndarray, notes: Notes) -> None:
+    """Warn of a schedule that is really several, as when each arm of a trial has its own labels."""
+    seen = ~np.isnan(grid.y).all(axis=2)
+    if not (seen[:, 1:] & seen[:, :-1]).any():
+        notes.warn(
+            "No subject was seen at two neighbouring visits of the schedule, so every lag would "
+            "be imputed. Check data.visits or data.step."
+        )
+    elif times.dtype == object:
+        first = np.where(seen, seen.argmax(axis=1)[:, None], len(times)).min(axis=0)
+        reached = np.minimum.accumulate(first[::-1])[::-1]  # by those seen at or after each visit
+        splits = np.flatnonzero((reached == np.arange(len(times))) & seen.any(axis=0))
+        if len(splits) > 1:
+            notes.warn(
+                f"Nobody was seen both before {times[splits[1]]} and from then on, so the subjects "
+                "fall into sets that share no visit. If the labels name a group as well as a "
+                "time, take the group out of them."
+            )
 
 
 def warn_unlike(

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from lsbvar.data.notes import Notes
+from lsbvar.data.advice import Mendable, spell
+from lsbvar.data.notes import Notes, count
 from lsbvar.data.panel import Panel, Source
 from lsbvar.data.reading.build import build_panel
 from lsbvar.data.reading.keywords import check_options
+from lsbvar.data.reading.layouts import recognising
+from lsbvar.errors import InputError
+
+TRIES = 4  # of advice, one after another
 
 
 def read_panel(
@@ -36,6 +42,10 @@ def read_panel(
     baseline_path: Source | None = None,
     baseline_sheet: str | int | None = None,
     wide: bool = False,
+    measure: str | None = None,
+    value: str | None = None,
+    duplicates: str = "error",
+    columns: Sequence[str] | None = None,
     birth_date: str | None = None,
     time_unit: str | None = None,
     date_format: str | None = None,
@@ -51,7 +61,8 @@ def read_panel(
     `Panel.describe()` tells all that was done.
 
     Args:
-        path: Delimited text, Excel, Parquet, Stata, SPSS or SAS; or a DataFrame.
+        path: Delimited text, Excel, Parquet, Stata, SPSS or SAS; or a DataFrame of pandas,
+            polars or the like.
         id: The column of subject ids.
         time: The column of visit times: numbers, dates or labels. Optional if `wide`. For a diary,
             the columns of the day and of the beep; the lag then breaks between days.
@@ -75,7 +86,11 @@ def read_panel(
         baseline_changes: If a baseline covariate changes in a subject: "error", or "first".
         baseline_path: A second table, with the ids and baseline covariates.
         baseline_sheet: Its sheet; without `baseline_path`, a sheet of the first workbook.
-        wide: Whether each subject has one row, with columns such as height_6m.
+        wide: Whether each subject has one row, with columns such as height_6m or 2001.
+        measure: With one row for each measure, the column that names it.
+        value: And the column that holds its value.
+        duplicates: For two values at one time: "error", "mean", or the "first" or "last" row's.
+        columns: The names of the columns, in a file with no header.
         birth_date: The column that dates are measured from. By default, each subject's first.
         time_unit: For dates: "days" (the default), "weeks", "months", "years", "hours", "minutes".
         date_format: The `strptime` form of the dates, such as "%d/%m/%Y".
@@ -85,8 +100,45 @@ def read_panel(
         delimiter: Of a text file. By default, the one that shows the column names.
         decimal: "." or ",". By default, the one that the numbers prove.
     """
-    options = check_options(locals())
-    notes = Notes()
-    panel = build_panel(options, notes)
+    given, notes = dict(locals()), Notes()
+    try:
+        panel = _attempt(given, notes)
+    except Mendable as error:
+        raise InputError(_follow_advice(error, given)) from None
     notes.emit(stacklevel=1)
     return panel
+
+
+def _attempt(given: Mapping[str, Any], notes: Notes) -> Panel:
+    options = check_options(given)
+    try:
+        with recognising(options):
+            return build_panel(options, notes)
+    except MemoryError:
+        raise InputError(
+            "The table is too large for this machine's memory. Keep fewer subjects or columns in "
+            "it, or use a coarser schedule."
+        ) from None
+
+
+def _follow_advice(first: Mendable, given: Mapping[str, Any]) -> str:
+    """The message, and those that taking its advice would meet, so that one more try will do."""
+    lines, changes, mend = [str(first)], dict[str, Any](), first.mend
+    while mend and len(lines) <= TRIES and not mend.keys() <= changes.keys():
+        changes |= mend
+        try:
+            panel = _attempt({**given, **changes}, Notes())
+        except InputError as error:
+            lines.append(f"With that, the next problem would be: {error}")
+            mend = error.mend if isinstance(error, Mendable) else {}
+            continue
+        if len(lines) > 1:
+            structure = "growth" if panel.exact_times is not None else None
+            structure = "diary" if panel.breaks is not None else structure
+            typed = spell(**{key: value for key, value in changes.items() if value is not None})
+            lines.append(
+                f"These options, added together, read {count(len(panel.subjects), 'subject')}: "
+                + (f"{typed} structure={structure}" if structure else typed)
+            )
+        break
+    return "\n".join(lines)

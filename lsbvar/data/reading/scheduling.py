@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from lsbvar.data.limits import check_limit
-from lsbvar.data.notes import Notes, count, number
+from lsbvar.data.notes import Notes, count, number, some
 from lsbvar.data.reading.keywords import Options
 from lsbvar.data.reading.placement import Placed, Visits, pick, place_records
 from lsbvar.data.reading.tables.labels import Values
 from lsbvar.data.reading.tables.records import Records
 from lsbvar.data.reading.times import diary, schedule
 from lsbvar.data.reading.times.clock import tidy
+from lsbvar.data.reading.times.suggestion import unshared
 from lsbvar.errors import InputError
 
 
@@ -71,17 +72,28 @@ def _schedule(
     if options.beep:
         return _days(seen.min(), seen.max(), records)
     if options.labelled:
-        return np.arange(float(len(options.visits or [])))
+        return np.arange(max(records.times.clock["known"].values()) + 1)
     if options.visits is not None:
         return tidy(np.array(options.visits))
     if options.step is not None:
         tolerance = _tolerance(records, options)
         return schedule.stepped(seen, options.step, tolerance, options.max_gap is not None)
-    name = records.time_name
-    if records.times.clock["kind"] == "dates":
+    name, clock = records.time_name, records.times.clock
+    if dated := clock["kind"] == "dates":
         since = options.birth_date or "each subject's first date"
         name = f"{name} (in {records.times.clock['unit']} from {since}; see data.time_unit)"
-    return schedule.shared(records.subject[rows], records.time[rows], observed[rows], name, notes)
+    subject, time = records.subject[rows], records.time[rows]
+    try:
+        return schedule.shared(subject, time, observed[rows], name, notes)
+    except schedule.Unshared as evidence:
+        if records.times.labels:
+            labels = some(records.times.labels.values())
+            raise InputError(
+                f"The subjects don't share their visits: {evidence} ({labels}). List those to use "
+                "in data.visits."
+            ) from None
+        unit = clock["unit"] if dated else None
+        raise unshared(str(evidence), subject[observed[rows]], seen, unit, records.origin) from None
 
 
 def _days(first: float, last: float, records: Records) -> np.ndarray:

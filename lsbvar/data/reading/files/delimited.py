@@ -9,17 +9,17 @@ import io
 import itertools
 from array import array
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lsbvar.data.notes import Notes
+from lsbvar.data.reading.files.headers import SEARCHED, given_names, header_score
 from lsbvar.data.reading.files.table import (
     Column,
     Table,
     Wanted,
-    header_score,
     heading,
     make_column,
 )
@@ -38,17 +38,35 @@ CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
 )
-SEARCHED = 200  # lines, for the header
-CHUNK = 20_000  # rows held as Python lists at a time
+CHUNK = 400_000  # cells held as Python lists at a time
 
 
-def read_delimited(raw: bytes, name: str, wanted: Wanted, options: Options, notes: Notes) -> Table:
-    encodings = _encodings(raw, name, options.encoding)
-    encoding, delimiter, skip = _find_header(raw, name, encodings, wanted, options)
-    lines = _lines(raw, encoding)
-    reader = _split(itertools.islice(lines, skip, None), delimiter)
+Score = tuple[int, int, int]
+
+
+class Header(NamedTuple):
+    score: Score
+    cells: list[str]
+    encoding: str
+    guessed: bool  # whether other encodings would do too
+    delimiter: str
+    skip: int  # lines above it
+
+
+def read_delimited(
+    raw: bytes, name: str, wanted: Wanted, keep: Wanted, options: Options, notes: Notes
+) -> Table:
+    """The columns that `keep` accepts, under the header that `wanted` finds."""
+    _, cells, encoding, guessed, delimiter, skip = find_header(raw, name, wanted, options)
+    header = given_names(cells, name, options)
+    if header is not None and not options.header_row:
+        skip = 0  # a first row that is cut short must not pass for a title
+    reader = _split(itertools.islice(_lines(raw, encoding), skip, None), delimiter)
     try:
-        table = _read_rows(reader, name, skip, delimiter, wanted)
+        if header is None or options.header_row:
+            own = [heading(cell) for cell in _uncomment(next(reader), wanted)]
+            header = header or own
+        table = _read_rows(reader, header, name, skip, delimiter, keep)
     except csv.Error as error:
         raise InputError(
             f"{name} can't be split into cells at line {skip + reader.line_num} ({error}). "
@@ -56,9 +74,9 @@ def read_delimited(raw: bytes, name: str, wanted: Wanted, options: Options, note
         ) from error
     if any(line.strip(DELIMITERS + "\n") for line in itertools.islice(_lines(raw, encoding), skip)):
         notes.add(f"The header of {name} is row {skip + 1}; the text above it was skipped.")
-    if len(encodings) > 1:
-        cells = (text for column in table.columns for text in column.text if not text.isascii())
-        if sample := next(cells, None):
+    if guessed:
+        accented = (text for column in table.columns for text in column.text if not text.isascii())
+        if sample := next(accented, None):
             notes.warn(
                 f"{name} is not Unicode, and was read as {encoding}. If {sample!r} looks wrong, "
                 "name the code page, as in data.encoding=cp1250."
@@ -125,32 +143,46 @@ def _split(lines: Any, delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _find_header(
-    raw: bytes, name: str, encodings: list[str], wanted: Wanted, options: Options
-) -> tuple[str, str, int]:
-    """The encoding, delimiter and count of lines above, that show the most wanted names."""
+def find_header(raw: bytes, name: str, wanted: Wanted, options: Options) -> Header:
+    """The encoding, delimiter and row that show the most wanted names."""
     first = (options.header_row or 1) - 1
     last = first + (1 if options.header_row else SEARCHED)
-    best, found = (0, False), None
+    encodings, best = _encodings(raw, name, options.encoding), None
     for encoding in encodings:
         lines = list(itertools.islice(_lines(raw, encoding), first, last))
-        for skip, line in enumerate(lines):
-            for delimiter in options.delimiter or DELIMITERS:
-                try:
-                    cells: list[str] = next(_split(lines[skip : skip + 10], delimiter), [])
-                except csv.Error:
-                    continue
-                names, width = header_score(_uncomment(cells, wanted), wanted)
-                # A title such as "height and weight by id and age" also names the columns.
-                if delimiter == " " and _is_title(lines[skip:], len(cells)):
-                    names = 0
-                score = (names, width > 1 and delimiter != " ")
-                if line.strip() and (found is None or score > best):
-                    best, found = score, (encoding, delimiter, first + skip)
-    if found is None:
+        for skip in (skip for skip, line in enumerate(lines) if line.strip()):
+            splits = _splits(lines[skip : skip + 12], wanted, options)
+            for score, cells, delimiter in sorted(splits, key=lambda split: -len(split[1])):
+                if best is None or score > best.score:
+                    best = Header(
+                        score, cells, encoding, len(encodings) > 1, delimiter, first + skip
+                    )
+    if best is None:
         at = f" at row {options.header_row}" if options.header_row else ""
         raise InputError(f"{name} is empty{at}: there is no header, and no rows.")
-    return found
+    return best
+
+
+def _splits(
+    lines: list[str], wanted: Wanted, options: Options
+) -> Iterator[tuple[Score, list[str], str]]:
+    """The first line as a header, under each delimiter."""
+    for delimiter in options.delimiter or DELIMITERS:
+        try:
+            cells = _uncomment(next(_split(lines[:10], delimiter), []), wanted)
+        except csv.Error:
+            continue
+        names, several, width = header_score(cells, wanted, options)
+        # A title such as "height and weight by id and age" also names the columns.
+        if delimiter == " " and _is_title(lines, len(cells)):
+            names = width = 0
+        several &= delimiter != " "
+        # With the count of columns known, that says more than the kind of delimiter.
+        yield (
+            (names, width, several) if options.columns else (names, several, width),
+            cells,
+            delimiter,
+        )
 
 
 def _is_title(lines: list[str], width: int) -> bool:
@@ -165,15 +197,19 @@ def _uncomment(cells: list[str], wanted: Wanted) -> list[str]:
     return cells
 
 
-def _read_rows(reader: Any, name: str, skip: int, delimiter: str, wanted: Wanted) -> Table:
-    header = [heading(cell) for cell in _uncomment(next(reader), wanted)]
+def _read_rows(
+    reader: Any, header: list[str], name: str, skip: int, delimiter: str, wanted: Wanted
+) -> Table:
     width = max(len(header), 1)
     parts: dict[int, list[Any]] = {j: [] for j, text in enumerate(header) if wanted(text)}
     rows, widths, spills = array("q"), array("q"), []
-    end = reader.line_num
+    end, size = reader.line_num, max(CHUNK // width, 100)
     while True:
         chunk: list[str] = []  # flat, since a list for each row keeps the garbage collector busy
-        for cells in itertools.islice(reader, CHUNK):
+        for cells in reader:
+            if not cells and widths and not widths[-1]:  # one blank row does for many
+                end += 1
+                continue
             rows.append(skip + end + 1)
             widths.append(len(cells))
             if reader.line_num > end + 1:
@@ -184,9 +220,11 @@ def _read_rows(reader: Any, name: str, skip: int, delimiter: str, wanted: Wanted
                     spills.append(len(rows) - 1)
                 cells = (cells + [""] * width)[:width]
             chunk += cells
+            if len(chunk) == size * width:
+                break
         for j, part in parts.items():
             part.append(pd.factorize(np.array(chunk[j::width], dtype=object)))
-        if len(chunk) < CHUNK * width:
+        if len(chunk) < size * width:
             break
     spilt = np.zeros(len(rows), dtype=bool)
     spilt[spills] = True

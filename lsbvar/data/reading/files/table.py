@@ -7,7 +7,6 @@ import datetime
 import decimal
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -83,8 +82,9 @@ class Column:
 
     def take(self, rows: np.ndarray) -> Column:
         index, used = pd.factorize(self.index[rows])
+        headings = None if self.headings is None else self.headings[rows]
         return dataclasses.replace(
-            self, text=self.text[used], stored=self.stored[used], index=index
+            self, text=self.text[used], stored=self.stored[used], index=index, headings=headings
         )
 
 
@@ -186,12 +186,9 @@ class Table:
             raise self.no_column(name)
         return found
 
-    def no_column(self, name: str, others: Iterable[str] = ()) -> InputError:
+    def no_column(self, name: str, others: Iterable[str] = ()) -> NoColumn:
         error = unknown("column", name, dict.fromkeys(filter(None, [*self.header, *others])))
-        stems = Counter(re.sub(r"\d+", "#", text) for text in set(self.header))
-        if max(stems.values(), default=0) > 2:
-            return InputError(f"{error} If each visit has its own column, give data.wide=true.")
-        return InputError(f"{error} (Read from {self.name}.)")
+        return NoColumn(f"{error} (Read from {self.name}.)", name, self)
 
     def where(self, row: int) -> str:
         return f"row {self.rows[row]} of {self.name}"
@@ -211,10 +208,15 @@ class Table:
         )
 
 
-def header_score(cells: Sequence[Any], wanted: Wanted) -> tuple[int, int]:
-    """How much a row looks like the header: the wanted names in it, then its width."""
-    names = {fold(heading(cell)) for cell in cells} - {""}
-    return sum(map(wanted, names)), len(names)
+class NoColumn(InputError):
+    """It keeps the table, whose layout may show what was meant."""
+
+    def __init__(self, message: str, name: str, table: Table) -> None:
+        super().__init__(message)
+        self.name, self.table = name, table
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InputError, (str(self),)
 
 
 def heading(cell: Any) -> str:

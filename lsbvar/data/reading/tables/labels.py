@@ -126,8 +126,11 @@ def level_key(text: str) -> str:
     return whole[1] if whole else fold(text)
 
 
-def sort_levels(levels: Sequence[str]) -> list[str]:
-    """By value if all are numbers, and else in natural order, whatever their case."""
+def sort_levels(levels: Sequence[str], order: Sequence[str] = ()) -> list[str]:
+    """In the `order` of an ordered categorical; else by value, or in natural order."""
+    if order:
+        rank = {level_key(level): j for j, level in enumerate(order)}
+        return sorted(sort_levels(levels), key=lambda level: rank.get(level_key(level), len(rank)))
     try:
         return sorted(levels, key=lambda level: (int(level), level))
     except ValueError:

@@ -16,7 +16,7 @@ from lsbvar.errors import InputError
 
 # Blanks, the marks of R, SAS, Stata, SQL and pandas, and spreadsheet errors in any language.
 PLACEHOLDER = re.compile(
-    r"|NA|na|[Nn]/[Aa]|[Nn]\.[Aa]\.?|<NA>|NaN|nan|NAN|NaT|NULL|null|\\N|\.[a-zA-Z_]?|\?|[-–—]+"
+    r"|NA|na|[Nn]/[Aa]|[Nn]\.[Aa]\.?|<NA>|NaN|nan|NAN|NaT|NULL|null|\\N|\.[a-zA-Z_]?|\.\.\.?|…|\?|[-–—]+"
     r"|#N/?[ADBV]|#Н/Д|#[^\s#]{2,14}[!?]|Err:\d{3}"
 )
 NO_NUMBER = {"na", "nan", "null", "missing"}  # in any case, but among numbers only
@@ -90,8 +90,8 @@ def read_numbers(
         text = column.text[column.index[row]]
         what = "infinite" if INFINITE.fullmatch(text) else "not a number"
         raise InputError(
-            f"{table.point(column, row)}, which is {what}. Correct it, or if it stands for a "
-            f"missing value give data.missing=[{text!r}].{advice}"
+            f"{table.point(column, row)}, which is {what}. "
+            f"{_remedy(column, text, numeric, other, advice)}".strip()
         )
     values = column.stored.copy()
     written = numeric & (column.text != "")
@@ -113,6 +113,18 @@ def read_numbers(
         )
     note_missing(column, np.isnan(values), notes)
     return values[column.index] + 0.0  # −0.0 becomes 0.0
+
+
+def _remedy(column: Column, text: str, numeric: np.ndarray, other: np.ndarray, advice: str) -> str:
+    """What to do about text among numbers. Only what may well be a code is offered as missing."""
+    if not numeric.any() and other.sum() > 1:
+        words = some(map(repr, sorted(set(column.text[other]))))
+        return f"The column holds only text: {words}.{advice}"
+    if re.fullmatch(r"[<>≤≥]=? ?[-+]?[0-9.,]+", text):
+        return "Put a number in its place: leaving out values past a limit would bias the rest."
+    if re.search(r"[0-9]", text):
+        return f"Correct it.{advice}"
+    return f"Correct it, or if it stands for a missing value give data.missing=[{text!r}].{advice}"
 
 
 def note_missing(column: Column, missing: np.ndarray, notes: Notes) -> None:

@@ -19,11 +19,13 @@ from lsbvar.data.reading.tables.labels import (
     read_measure,
     sort_levels,
 )
-from lsbvar.data.reading.tables.merging import Rows, collapse
+from lsbvar.data.reading.tables.merging import Rows, collapse, merge_rows
 from lsbvar.data.reading.tables.sources import Roles, Sources
 from lsbvar.data.reading.tables.timing import time_rows
 from lsbvar.data.reading.times.clock import Clock, Times
 from lsbvar.errors import InputError
+
+WORDS = " A response must be a quantity, on a continuous scale or one of many steps."
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def read_records(
         rows = Rows(np.concatenate([subject, matched[index]]), ids, sources.tables)
 
     measured = {
-        name: Values(read_measure(table, table.column(name), options, notes))
+        name: Values(read_measure(table, table.column(name), options, notes, WORDS))
         for name in roles.responses
     }
     answered = _any_value(measured.values(), n)
@@ -105,22 +107,8 @@ def read_records(
     first = order[opens]
     record = np.full(n, -1)
     record[order] = np.cumsum(opens) - 1
-    for name, values in measured.items():
-        merged, clash = collapse(record, values.data, len(first))
-        if clash:
-            a, b = clash
-            when = sources.time.typed(sources.time.index[a])
-            raise InputError(
-                f"Subject {ids[subject[a]]} has two values of {name} at {sources.time.name} "
-                f"{when}: {values.show(values.data[a])} in {table.where(a)}, and "
-                f"{values.show(values.data[b])} in {table.where(b)}. Correct or delete one."
-            )
-        measured[name] = Values(merged, values.levels)
-    if len(first) < len(order):
-        notes.add(
-            f"Merged {count(len(order) - len(first), 'duplicate row')}: same subject, same time "
-            "and no value in conflict."
-        )
+    clocks = [sources.time, *map(table.column, options.time_columns[1:])]
+    measured = merge_rows(measured, record, rows, options, notes, clocks)
     return Records(
         ids, timing.origin, baseline, lacks, subject[first], time[first], measured, roles.varying,
         lambda at: table.where(first[at]), timing.times, sources.time.name,
@@ -150,7 +138,8 @@ def _read_everywhere(
     if not kind:
         return Values(np.concatenate([part.data for part in parts]))
     spelling = {level_key(level): level for part in parts[::-1] for level in part.levels or []}
-    levels = sort_levels(list(spelling.values()))
+    columns = filter(None, (table.find(name) for table in sources.tables))
+    levels = sort_levels(list(spelling.values()), next((c.order for c in columns if c.order), ()))
     return Values(np.concatenate([recode(name, p, levels, None).data for p in parts]), levels)
 
 

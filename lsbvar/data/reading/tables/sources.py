@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import difflib
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from lsbvar.data.formula import Factor, Term, columns_of, mentioned, parse_response, parse_terms
-from lsbvar.data.notes import Notes
+from lsbvar.data.advice import spell
+from lsbvar.data.arithmetic import columns_of, summands
+from lsbvar.data.formula import Factor, Term, mentioned, parse_response, parse_terms
+from lsbvar.data.notes import Notes, some
 from lsbvar.data.reading.files.formats import read_table
 from lsbvar.data.reading.files.margins import trim
-from lsbvar.data.reading.files.table import Column, Table, fold
+from lsbvar.data.reading.files.table import Column, Table, Wanted, fold
 from lsbvar.data.reading.keywords import Options
-from lsbvar.data.reading.tables.wide import melt, remainder
+from lsbvar.data.reading.tables.measures import spread
+from lsbvar.data.reading.tables.numbers import is_number
+from lsbvar.data.reading.tables.wide import bare_visit, find_visits, melt, remainder
 from lsbvar.errors import InputError, unknown
 
 
@@ -49,31 +55,89 @@ class Terms:
     varying: list[Term]
 
 
-def open_sources(options: Options, measured: set[str], fixed: set[str], notes: Notes) -> Sources:
-    """Read the columns that may be `measured` at each visit, or `fixed` for a subject."""
-    fixed = {*fixed, options.id, *filter(None, [options.birth_date])}
-    repeated = {*measured, *options.time_columns}
-    names, fixed_names = set(map(fold, repeated | fixed)), set(map(fold, fixed | measured))
+def _names(options: Options, measured: set[str], fixed: set[str]) -> Wanted:
+    repeated = {*measured, *options.time_columns, *filter(None, [options.value])}
+    names = set(map(fold, repeated | fixed))
 
     def wanted(heading: str) -> bool:
-        return fold(heading) in names or (
-            options.wide and any(remainder(heading, stem) for stem in repeated)
-        )
+        if fold(heading) in names or not options.wide:
+            return fold(heading) in names
+        return bool(bare_visit(heading, options)) or any(remainder(heading, s) for s in repeated)
 
-    table = read_table(options.path, wanted, options, notes)
+    return wanted
+
+
+def _always(options: Options) -> set[str]:
+    return {options.id, *filter(None, [options.birth_date, options.measure])}
+
+
+def open_whole(options: Options, notes: Notes) -> Table:
+    """Every column of the main table, as it was saved."""
+    wanted = _names(options, mentioned(options.responses), _always(options))
+    return read_table(options.path, wanted, options, notes, whole=True)
+
+
+def headless(table: Table) -> InputError:
+    width = len(table.header)
+    return InputError(
+        f"{table.name} seems to have no header: its first row is {some(table.header, 30)}. Name "
+        f"its {width} columns in order, as in "
+        f"{spell(columns=[f'v{j + 1}' for j in range(min(width, 30))])}, and "
+        "use those names in the other options."
+    )
+
+
+def _check_header(table: Table, options: Options) -> None:
+    """Refuse a first row of data whose cells were given as the names of the columns."""
+    counted = [[str(j + first) for j in range(len(table.header))] for first in (-1, 0, 1)]
+    if table.header[1:] in [names[1:] for names in counted] or options.wide or options.columns:
+        return  # pandas numbers the columns that it has no names for
+    ids = table.column(options.id)
+    if all(map(is_number, options.time_columns + options.responses)) and (
+        is_number(options.id) or options.id in ids.text
+    ):
+        raise headless(table)
+
+
+def _lone_response(options: Options) -> str | None:
+    """The one variable that bare headings, such as years, would be the visits of."""
+    if len(options.responses) != 1:
+        return None
+    with contextlib.suppress(InputError):
+        factor = parse_response(options.responses[0], lambda name: False)
+        if len(names := column_names([factor])) == 1:
+            return names[0]
+    return options.responses[0]
+
+
+def open_sources(options: Options, measured: set[str], fixed: set[str], notes: Notes) -> Sources:
+    """Read the columns that may be `measured` at each visit, or `fixed` for a subject."""
+    fixed = fixed | _always(options)
+    fixed_names = set(map(fold, fixed | measured))
+    table = read_table(options.path, _names(options, measured, fixed), options, notes)
     if not table.header:
         raise InputError(f"{table.name} is empty: it has no columns.")
-    table = trim(table, options.id, None if options.wide else options.time, notes)
-    if options.wide:
-        stems = sorted(measured, key=lambda stem: (stem not in options.responses, stem))
-        table, time = melt(table, stems, sorted(fixed), options, notes)
-    else:
+    if isinstance(options.path, str | os.PathLike):
+        _check_header(table, options)
+    value = options.value or "value"
+    if not options.wide:
+        table = trim(table, options.id, options.time, notes)
         time = table.column(options.time or "")
+    else:
+        table.column(options.id)
+        stems = sorted(measured, key=lambda stem: (stem not in options.responses, stem))
+        stems, lone = ([value], value) if options.measure else (stems, _lone_response(options))
+        find_visits(table, stems, lone, options)  # before rows without them are taken for notes
+        table = trim(table, options.id, None, notes)
+        table, time = melt(table, stems, lone, sorted(fixed), options, notes)
+    # Other subjects, or plans for the future, may come with a column for each variable.
+    if options.measure and (table.find(options.measure) or not any(map(table.find, measured))):
+        table = spread(table, options.measure, value, fixed_names, notes)
     tables = [table]
     if options.baseline_path is not None or options.baseline_sheet is not None:
         source = options.path if options.baseline_path is None else options.baseline_path
         layout = dataclasses.replace(
-            options, sheet=options.baseline_sheet, header_row=None, delimiter=None
+            options, sheet=options.baseline_sheet, header_row=None, delimiter=None, columns=None
         )
         visits_only = {fold(name) for name in options.responses} - set(map(fold, fixed))
         second = read_table(source, lambda h: fold(h) in fixed_names - visits_only, layout, notes)
@@ -104,6 +168,12 @@ def open_for_fit(options: Options, notes: Notes) -> tuple[Sources, Terms, Roles]
         parse_terms(membership, sources.has),
         parse_terms(options.varying, sources.has),
     )
+    for factor in terms.responses:
+        if len(parts := summands(factor.expression)) > 1:
+            notes.warn(
+                f"{factor.name!r} is one response, their sum. For one each, give "
+                f"{spell(responses=parts)}; if the sum is meant, write I({factor.name})."
+            )
     return sources, terms, _roles(terms, sources, options)
 
 

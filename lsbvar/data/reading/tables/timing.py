@@ -39,7 +39,7 @@ def time_rows(
         holder = next((t for t in sources.tables if t.find(options.birth_date)), table)
         birth = holder, holder.column(options.birth_date)
     unlisted = dataclasses.replace(options, visits=None) if options.beep else options
-    times = read_times(table, sources.time, birth, unlisted, notes, clock)
+    times = read_times(table, sources.time, birth, answered, unlisted, notes, clock)
     dated = times.clock["kind"] == "dates"
     if dated and options.beep:
         times = dataclasses.replace(times, values=np.floor(times.values))
@@ -118,7 +118,8 @@ def _with_beeps(
         )
     column, beeps = table.column(options.beep or ""), clock["beeps"] if clock else None
     undated = dataclasses.replace(options, date_format=None, time_unit=None)
-    read = read_times(table, column, None, undated, notes, beeps["clock"] if beeps else None)
+    before = beeps["clock"] if beeps else None
+    read = read_times(table, column, None, answered, undated, notes, before)
     _warn_undated(read.values, answered & ~np.isnan(day), column.name, rows, notes)
     if beeps is None:
         used = answered & ~np.isnan(day + read.values)

@@ -15,9 +15,13 @@ from lsbvar.errors import InputError
 
 NAMES = "january february march april may june july august september october november december"
 MONTHS = {name[:n]: j for j, name in enumerate(NAMES.split(), 1) for n in (3, 4, 9)}
+# +01:00, CET, GMT+1, Europe/Paris; or an offset, and then a name in brackets
+ZONE_NAME = r"(?:Z|UTC|(?-i:[A-Z]{1,4}[TKZ])|[a-z]+(?:/[a-z_-]+){1,2})"
+OFFSET = r"[-+]\d\d?(?::?\d\d)?"
+ZONE = rf"(?: ?{ZONE_NAME})?(?: ?{OFFSET})?(?: ?[(\[](?:{ZONE_NAME}|[a-z ]+ time)[)\]])?"
 CLOCK = (
     r"(?:[T ,:]+(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)"
-    r" ?(?P<half>[ap]m)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
+    rf" ?(?P<half>[ap]m)?{ZONE})?"
 )
 FORMS = [
     re.compile(form + CLOCK, re.IGNORECASE)
@@ -26,12 +30,15 @@ FORMS = [
         r"(?P<a>\d\d?)(?P<sep>[-/.]) ?(?P<b>\d\d?)(?P=sep) ?(?P<y>\d{4}|\d\d)",
         r"(?:[a-z]+,? )?(?P<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-z]{3,9})"
         r"[-/., ]*(?P<y>\d{4}|\d\d)",
-        r"(?:[a-z]+, )?(?P<m>[a-z]{3,9})[-. ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-, ]+(?P<y>\d{4})",
+        r"(?:[a-z]+,? )?(?P<m>[a-z]{3,9})[-. ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-, ]+(?P<y>\d{4})",
         r"(?P<y>(?:19|20)\d\d)(?P<m>0[1-9]|1[012])(?P<d>[0-3]\d)",
         r"(?P<y>(?:19|20)\d\d)[-/](?P<m>0[1-9]|1[012])",
         r"(?P<m>0?[1-9]|1[012]|[a-z]{3,9})[-/ ](?P<y>(?:19|20)\d\d)",
     )
 ]
+FORMS.append(  # Mon Jan 09 09:12:52 CET 2023, as Java and the date command write
+    re.compile(rf"[a-z]+ (?P<m>[a-z]+) +(?P<d>\d\d?){CLOCK} (?P<y>\d{{4}})", re.IGNORECASE)
+)
 EPOCH = datetime(1970, 1, 1)
 Fields = dict[str, str | None]
 
@@ -114,6 +121,9 @@ def _day_first(
 def _moment(text: str, fields: Fields | None, day_first: bool, form: str | None) -> datetime:
     if form is not None:
         try:
+            if "%Z" in form:  # strptime knows only this machine's own zone by name
+                zone = re.search(rf"(?<![a-z]){ZONE_NAME}(?![a-z])", text, re.IGNORECASE)
+                form = form.replace("%Z", zone[0] if zone else "%Z")
             moment = datetime.strptime(text, form)
             return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
         except ValueError:

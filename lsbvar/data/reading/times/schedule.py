@@ -18,6 +18,10 @@ STRAY = 0.05  # the share of rows at near misses of a time, past which times are
 SPARSE = 0.2  # the share of visits attended, below which they are not either
 
 
+class Unshared(Exception):
+    """The subjects don't share their times. The text gives the evidence."""
+
+
 @dataclass(frozen=True)
 class Placement:
     """Rows, sorted by subject and time, against a schedule."""
@@ -127,7 +131,11 @@ def stepped(
 
     mean_phase = np.angle(np.sum(rows * np.exp(2j * np.pi * distinct / step))) / (2 * np.pi) * step
     common = distinct[rows >= max(2, 0.5 * rows.max(), 0.02 * len(time))][:1]
-    anchors = [0.0, *common, _round(mean_phase, step), distinct[0]]
+    # The phase that many rows have exactly, though the earliest ones may have another.
+    phase = np.unique(np.round(distinct / step % 1, 6) % 1, return_inverse=True)[1]
+    sharing = np.bincount(phase, rows)
+    modal = distinct[phase == sharing.argmax()][: int(sharing.max() >= max(3, 0.3 * len(time)))]
+    anchors = [0.0, *common, *modal, rounded(mean_phase, step), distinct[0]]
     misfits = np.array([misfit(anchor) for anchor in anchors])
     # The rounder anchor is preferred, but never to one that fits exactly.
     good = misfits <= min(10 * misfits.min() + 1e-9, misfits.min() + 0.02)
@@ -168,14 +176,12 @@ def shared(
     close = np.diff(schedule) <= REACH * np.median(np.diff(time)[follows])
     strays = fewer[close & (both <= 0.1 * fewer)].sum()
     if strays > STRAY * len(time) or len(strides) < SPARSE * strides.sum():
-        raise InputError(
-            f"The subjects don't share their times: {name} has {len(schedule):,} different "
-            f"values, for about {len(time) / n_subjects:.0f} visits each. To use every row at "
-            "its own time, give data.schedule=exact with structure=growth. Or give one schedule, "
-            "and each row goes to its nearest visit. The data suggest "
-            f"{suggest(subject, time)}"
+        raise Unshared(
+            f"{name} has {len(schedule):,} different values, for about "
+            f"{len(time) / n_subjects:.0f} visits each"
         )
-    check_limit("visits", len(schedule), "Give a coarser schedule with data.step.")
+    advice = "Give a coarser schedule with data.step, or data.schedule=exact."
+    check_limit("visits", len(schedule), advice)
     inner = np.minimum(np.maximum.accumulate(rows), np.maximum.accumulate(rows[::-1])[::-1])
     rare = (rows > 0) & (rows <= 0.1 * inner)
     if rare.any():
@@ -187,29 +193,7 @@ def shared(
     return schedule
 
 
-def suggest(subject: np.ndarray, time: np.ndarray) -> str:
-    """A schedule that fits the times, as an option to type."""
-    _, index, rows = np.unique(subject, return_inverse=True, return_counts=True)
-    usual = int(np.quantile(rows, 0.75, method="lower"))
-    # The j-th visits of those who came to all, refined as by k-medians.
-    centres = np.median(time[rows[index] == usual].reshape(-1, usual), axis=0)
-    ordered = np.sort(time)
-    for _ in range(10):
-        groups = np.split(ordered, np.searchsorted(ordered, (centres[1:] + centres[:-1]) / 2))
-        centres = np.array([np.median(group) for group in groups if len(group)])
-    step = float(np.median(np.diff(time)[subject[1:] == subject[:-1]]))
-    if 1 < len(centres) <= 40:
-        gaps = np.diff(centres)
-        room = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-        visits = np.array([_round(c, gap) for c, gap in zip(centres, room, strict=True)])
-        visit, distance, reach = _nearest(time, visits)
-        placed = np.unique((index * len(visits) + visit)[distance <= reach])
-        if len(placed) >= 0.8 * len(time):
-            return f"data.visits=[{','.join(map(number, visits))}]"
-    return f"data.step={number(_round(step, step))}"
-
-
-def _round(value: float, gap: float) -> float:
+def rounded(value: float, gap: float) -> float:
     """The roundest number within a twentieth of `gap` of the value."""
     digits = -math.ceil(math.log10(gap))
     while abs(round(value, digits) - value) > gap / 20:
