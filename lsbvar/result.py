@@ -61,7 +61,7 @@ class Fit:
         summary = self.summary()
         misfits = len(summary["misfits"])
         return (
-            f"<Fit: {summary['model']}, {text.counted(summary['n_subjects'], 'subject')}, "
+            f"<Fit: {text.model_name(summary)}, {text.counted(summary['n_subjects'], 'subject')}, "
             f"{text.counted(summary['n_main_clusters'], 'main cluster')}, "
             f"{summary['chains']} x {summary['draws']:,} draws, "
             f"{'converged' if summary['converged'] else 'NOT CONVERGED'}"

@@ -14,7 +14,7 @@ import pandas as pd
 
 from lsbvar import words
 from lsbvar.data.notes import WARNING
-from lsbvar.posterior.checks.misfit import misfits
+from lsbvar.posterior.checks.misfit import explained_values, misfits
 from lsbvar.posterior.clusters.description import classification
 from lsbvar.posterior.clusters.distinctness import distinctness
 from lsbvar.posterior.clusters.partition import LARGE_SHARE
@@ -62,9 +62,12 @@ def _sections(fit: Fitted) -> list[list[str]]:
         sections += [
             _clusters(fit, summary),
             [real.headline, *(f"  {detail}" for detail in real.details)],
-            misfit_lines(fit) or ["No check of fit finds a misfit."],
+            (misfit_lines(fit) or ["No check of fit finds a misfit."])
+            + [f"  {note}" for note in explained_values(fit)],
         ]
-    if (waic := summary["waic"])["elpd"] is not None:
+    if fit.draws.specification.scaled:
+        sections.append(["To compare it with other runs, use lsbvar compare criterion=forecast."])
+    elif (waic := summary["waic"])["elpd"] is not None:
         lines = [
             f"WAIC {waic['elpd']:,.1f} (standard error {waic['se']:,.1f}; "
             f"{waic['p']:,.1f} effective parameters). Higher is better."
@@ -73,11 +76,16 @@ def _sections(fit: Fitted) -> list[list[str]]:
         sections.append(lines + ([f"  {warning}"] if warning else []))
     dropped = f" ({summary['n_dropped']:,} more were dropped)" if summary["n_dropped"] else ""
     run = [
-        f"Model {summary['model']}, {counted(summary['n_subjects'], 'subject')}{dropped}. "
+        f"Model {model_name(summary)}, {counted(summary['n_subjects'], 'subject')}{dropped}. "
         f"{counted(summary['chains'], 'chain')} of {counted(summary['sweeps'], 'sweep')} "
         f"({counted(summary['draws'], 'draw')} kept from each), in {summary['seconds']:,.1f} s."
     ]
     return [*sections, run + ([f"The run is in {fit.path}"] if fit.path is not None else [])]
+
+
+def model_name(summary: dict[str, Any]) -> str:
+    paper = summary["structure"] == "paper"
+    return summary["model"] + ("" if paper else f" with structure {summary['structure']}")
 
 
 def _clusters(fit: Fitted, summary: dict[str, Any]) -> list[str]:
@@ -93,7 +101,8 @@ def _clusters(fit: Fitted, summary: dict[str, Any]) -> list[str]:
         lines.append(f"  and {counted(apart, 'subject')} apart, probably in none of these")
     if summary["entropy"] is not None:
         lines.append(f"  Entropy {summary['entropy']:.2f}, where 1 is a sure classification.")
-    merged = ", twins merged" if summary["model"] in ("lsb", "dp") else ""
+    mixture = fit.draws.specification.mixture
+    merged = ", twins merged" if mixture.clustered and not mixture.modified else ""
     sizes = ", ".join(map(str, summary["cluster_sizes"]))
     return [*lines, f"Binder cluster sizes{merged}: {sizes}"]
 

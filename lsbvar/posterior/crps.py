@@ -7,6 +7,7 @@ needs only draws of the forecast, so it is the same measure under every structur
 from __future__ import annotations
 
 import dataclasses
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,13 +29,17 @@ SUMS = ("values", "crps", *(f"coverage{level}" for level in COVERAGES))
 def forecast_sums(fit: Fitted, new: Panel) -> np.ndarray:
     """(N, k, SUMS) from the first half of each subject's visits, for the rest of them."""
     past = first_half(new)
-    horizon = new.stop - past.stop
-    sums = np.zeros((len(horizon), len(new.responses), len(SUMS)))
-    for steps in np.unique(horizon[horizon > 0]).tolist():
-        alike = np.flatnonzero(horizon == steps)
-        for block in spans(len(alike), SAMPLES * steps * len(new.responses)):
-            rows = alike[block]
-            draws = predict(fit, past.subset(rows), steps, samples=SAMPLES).to_numpy()
+    sums = np.zeros((len(new.stop), len(new.responses), len(SUMS)))
+    # Subjects are forecast together if they need as many steps, or the same times of their own.
+    alike = defaultdict(list)
+    for i in np.flatnonzero(new.stop > past.stop):
+        later = slice(past.stop[i], new.stop[i])
+        times = None if new.exact_times is None else tuple(new.exact_times[i, later])
+        alike[int(later.stop - later.start), times].append(i)
+    for (steps, times), members in alike.items():
+        for block in spans(len(members), SAMPLES * steps * len(new.responses)):
+            rows, horizon = np.array(members[block]), steps if times is None else 1
+            draws = predict(fit, past.subset(rows), horizon, times=times, samples=SAMPLES).values
             truth = new.y[rows[:, None], past.stop[rows, None] + np.arange(steps)]
             sums[rows] = np.where(np.isnan(truth)[..., None], 0, _scores(draws, truth)).sum(axis=1)
     return sums
@@ -51,11 +56,16 @@ def first_half(panel: Panel) -> Panel:
     visit = np.arange(panel.y.shape[1])
     later = visit >= stop[:, None]
     coming = later & (visit < panel.stop[:, None])
+    subject, when = np.nonzero(coming)
+    exact = panel.exact_times
     return dataclasses.replace(
         panel,
         y=np.where(later[:, :, None], np.nan, panel.y),
         stop=stop,
-        planned=np.column_stack([np.argwhere(coming), panel.x[coming]]),
+        planned=np.column_stack(
+            [subject, when if exact is None else exact[coming], panel.x[coming]]
+        ),
+        exact_times=None if exact is None else np.where(later, np.nan, exact),
     )
 
 

@@ -102,13 +102,18 @@ def _score(
         f"{criterion.upper()} may be unreliable: {what} is above {limit:.2g} for "
         f"{unreliable:,} of {len(pointwise):,} subjects."
     )
+    if (specification := draws.specification).scaled:
+        warning = (
+            f"{criterion.upper()} is a poor guide here: it scores {specification.likelihood}, "
+            "which a new subject would not come with. Compare runs with criterion=forecast."
+        )
     return Score(
         criterion=criterion,
         elpd=float(pointwise.sum()),
         se=standard_error(pointwise),
         p=float((draws.log_likelihood.log_mean - pointwise).sum()),
         unreliable=unreliable,
-        warning=warning if unreliable else None,
+        warning=warning if unreliable or specification.scaled else None,
         pointwise=pd.Series(pointwise, draws.subjects, name="elpd"),
         diagnostic=pd.Series(diagnostic, draws.subjects, name=what),
     )

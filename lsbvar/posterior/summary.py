@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from lsbvar.posterior.checks.misfit import misfits
+from lsbvar.posterior.checks.misfit import explained_values, misfits
 from lsbvar.posterior.clusters.description import entropy
 from lsbvar.posterior.clusters.distinctness import distinctness
 from lsbvar.posterior.clusters.partition import is_large
 from lsbvar.posterior.diagnostics.verdict import judge
+from lsbvar.posterior.fitted import structure_name
 
 if TYPE_CHECKING:
     from lsbvar.posterior.fitted import Fitted
@@ -31,9 +32,11 @@ def summarise(fit: Fitted) -> dict[str, Any]:
     if draws.count > 1:
         score = fit.score("waic")
         waic = {name: _number(getattr(score, name)) for name in waic}
-        warnings += [score.warning] if score.warning else []
+        warnings += [score.warning] if score.warning and not draws.specification.scaled else []
+    warnings += explained_values(fit) if draws.count else []
     return {
         "model": draws.model,
+        "structure": structure_name(fit),
         "n_subjects": subjects,
         "n_dropped": len(fit.panel.dropped),
         "converged": bool(diagnosis.converged),

@@ -93,6 +93,14 @@ def _tables(fit: Fit, clusters: int | None, reference: int) -> dict[str, tuple[s
             "the chance of each cluster at chosen values of each covariate",
             fit.membership(loss=MAIN, clusters=clusters),
         ),
+        "cluster_curves": (
+            "each cluster's mean curve, with intervals",
+            fit.cluster_curves(clusters=clusters),
+        ),
+        "cluster_networks": (
+            "each cluster's lagged and same-time links between the responses",
+            fit.cluster_networks(clusters=clusters),
+        ),
         "cluster_dynamics": (
             "how each cluster carries over from visit to visit",
             fit.cluster_dynamics(MAIN, clusters=clusters),

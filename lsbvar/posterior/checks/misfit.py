@@ -14,7 +14,8 @@ import pandas as pd
 from lsbvar import words
 from lsbvar.data.notes import WARNING
 from lsbvar.posterior.checks import residuals, subjects
-from lsbvar.posterior.checks.evidence import Check, Evidence, Measure
+from lsbvar.posterior.checks.evidence import LEAST_SURE, Check, Evidence, Measure
+from lsbvar.posterior.checks.replicates import check_fit
 from lsbvar.posterior.fitted import once
 
 if TYPE_CHECKING:
@@ -89,11 +90,25 @@ def _measures(fit: Fitted) -> dict[Check, dict[str, Measure]]:
     return found
 
 
+def explained_values(fit: Fitted) -> list[str]:
+    """The reader's warnings of a wild response that the model, for all that, accounts for."""
+    measures, notes = _measures(fit), _suspect_notes(fit)
+    errors = check_fit(fit).residuals
+    if not notes or errors.shape[1] < len(fit.panel.subjects):  # it may not have been checked
+        return []
+    failed = {name for each in measures.values() for name, m in each.items() if m.excess > 1}
+    ordinary = ~(np.abs(errors.mean(axis=0)) > LEAST_SURE).any(axis=(0, 1))
+    calm = [n for n, o in zip(fit.panel.responses, ordinary, strict=True) if o and n not in failed]
+    return [note for note in notes if note.startswith(tuple(f"{name} is " for name in calm))]
+
+
 def _suspect_values(fit: Fitted) -> list[Misfit]:
-    """The residuals show no wild covariate, nor a wild value that gets a cluster of its own."""
+    """No residual shows a wild covariate, and few can say which value of a response is wrong."""
     advice = "If it is wrong, correct it and fit again: it can change every estimate and band."
-    return [
-        Misfit("value", note.removeprefix(WARNING), "", advice)
-        for note in fit.panel.notes
-        if note.startswith(WARNING) and any(mark in note for mark in _SUSPECT)
-    ]
+    explained = explained_values(fit)
+    return [Misfit("value", n, "", advice) for n in _suspect_notes(fit) if n not in explained]
+
+
+def _suspect_notes(fit: Fitted) -> list[str]:
+    warned = (note.removeprefix(WARNING) for note in fit.panel.notes if note.startswith(WARNING))
+    return [note for note in warned if any(mark in note for mark in _SUSPECT)]

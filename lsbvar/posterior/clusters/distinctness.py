@@ -16,6 +16,8 @@ import pandas as pd
 from lsbvar import words
 from lsbvar.posterior.checks.misfit import misfits
 from lsbvar.posterior.clusters.partition import Clustering, count_clusters
+from lsbvar.posterior.clusters.twins import separations
+from lsbvar.posterior.draws import evenly
 from lsbvar.posterior.fitted import once
 
 if TYPE_CHECKING:
@@ -23,6 +25,11 @@ if TYPE_CHECKING:
 
 SURE = 0.8  # the posterior probability of one cluster, or of several, that settles it
 DEEP = 0.6  # the density between two clusters, over the lower peak, at which they stand apart
+DRAWS = 100
+COLUMNS = [
+    *("cluster_a", "cluster_b", "distance", "reading"),
+    *("path_distance", "path_lower95", "path_upper95"),
+]
 DESCRIBE = 'For descriptive groups, use fit.partition("main", clusters=3), or clusters=3 in export.'
 # Misfits that can make clusters where there are none.
 _ARTEFACTS = {
@@ -69,11 +76,11 @@ def distinctness(fit: Fitted) -> Distinctness:
     else:
         kind, headline, detail = _read(pairs, main.main)
         closest = pairs.loc[pairs["distance"].idxmin()]
-        far = "over 6" if closest["distance"] > 6 else f"{closest['distance']:.1f}"
+        far = f"{closest['distance']:.1f}"
         gap = (
             f"{'The closest, ' * (main.main > 2)}{'c' if main.main > 2 else 'C'}lusters "
             f"{closest['cluster_a']} and {closest['cluster_b']}{',' * (main.main > 2)} lie {far} "
-            "standard deviations of their own subjects apart."
+            "standard deviations of their own subjects apart, once the doubt is allowed for."
         )
         details = [chance, gap, detail]
     causes = dict.fromkeys(_ARTEFACTS[m.kind] for m in misfits(fit) if m.kind in _ARTEFACTS)
@@ -84,19 +91,25 @@ def distinctness(fit: Fitted) -> Distinctness:
 
 
 def _pairs(main: Clustering) -> pd.DataFrame:
-    """The distance d of two unit normals that would overlap as much as the two clusters do.
+    """Two clusters are only as far apart as the lesser of two distances of unit normals says.
 
-    Their Bhattacharyya coefficient is exp(−d² / 8), and that of the clusters is ∑_i √(p_ia p_ib)
-    over the root of their sizes. The probabilities have a subject's own effects integrated out.
+    By their paths, it is √(2 KL) for one subject's data, with its own effects integrated out. That
+    takes the parameters for known. By their subjects' probabilities, it is the d with the same
+    overlap: exp(−d² / 8) = ∑_i √(p_ia p_ib) / √(n_a n_b). That counts what the covariates tell.
     """
     root = np.sqrt(main.probabilities[:, : main.main])
     overlap = root.T @ root
-    sizes, rows = overlap.diagonal(), []
+    chosen = evenly(main.draws.count, DRAWS if main.main > 1 else 0)
+    divergence = separations(main.draws, main.grouping, chosen)
+    match, sizes, rows = main.match[chosen], overlap.diagonal(), []
     for a, b in itertools.combinations(range(main.main), 2):
+        each = np.sqrt(2 * divergence[np.arange(len(chosen)), match[:, a], match[:, b]].clip(0))
+        paths = np.quantile(each, [0.5, 0.025, 0.975])
         with np.errstate(divide="ignore"):
-            distance = np.sqrt(max(-8 * np.log(overlap[a, b] / np.sqrt(sizes[a] * sizes[b])), 0))
-        rows.append((a + 1, b + 1, distance, _reading(distance, sizes[a], sizes[b])))
-    return pd.DataFrame(rows, columns=["cluster_a", "cluster_b", "distance", "reading"])
+            placed = np.sqrt(max(-8 * np.log(overlap[a, b] / np.sqrt(sizes[a] * sizes[b])), 0))
+        distance = min(paths[0], placed)
+        rows.append((a + 1, b + 1, distance, _reading(distance, sizes[a], sizes[b]), *paths))
+    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def _reading(distance: float, size: float, other: float) -> str:

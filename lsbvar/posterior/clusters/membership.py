@@ -28,7 +28,7 @@ def membership(clustering: Clustering, points: int | None) -> pd.DataFrame:
     if points is not None:
         points = require_count("points", points, least=2, most=MAX_POINTS)
     draws = clustering.draws
-    settings = _settings(clustering, points) if draws.model == "lsb" else []
+    settings = _settings(clustering, points) if draws.specification.by_covariates else []
     rows = pd.DataFrame(
         [(name, value, cluster) for name, value, _ in settings for cluster in clustering.names],
         columns=COLUMNS,

@@ -60,7 +60,7 @@ def odds_ratios(clustering: Clustering, reference: int, per: str) -> pd.DataFram
     indicator = np.isin(w, (0, 1)).all(axis=0)
     scale = np.where(indicator | (np.ptp(w, axis=0) == 0), 1.0, 2 * w.std(axis=0))
     design = np.column_stack([np.ones(len(w)), (w - w.mean(axis=0)) / scale])
-    informed = doubt.certain or "alpha" in clustering.draws.tree["posterior"]
+    informed = doubt.certain or clustering.draws.specification.by_covariates
     draws = (_from_each_draw if informed else _three_step)(design, doubt)
     log_odds = (draws[:, others, 1:] - draws[:, [base], 1:]) / scale * steps / stored
     with np.errstate(over="ignore", invalid="ignore"):
