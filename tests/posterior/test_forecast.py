@@ -181,3 +181,16 @@ def test_other_bad_requests(fit):
         classify(fit, gappy_table()[["child", "mass", "sex"]])
     with pytest.raises(InputError, match="no draw"):
         predict(made_up_fit(gappy_panel(), draws=0))
+
+
+def test_a_transformed_response_also_comes_back_on_its_own_scale(fit):
+    draws = fit.predict(None, horizon=2, samples=41)  # so that each quantile is one of the draws
+    plain = bands(draws)
+    table = bands(draws.assign_coords(response=["log(w)", "-log(v)", "c"]))
+    names = list(plain.columns[4:])
+    assert list(table.columns) == [*plain.columns, "original", *(f"original_{n}" for n in names)]
+    assert table["original"].tolist()[:3] == ["w", "v", "c"]
+    np.testing.assert_array_equal(table[names], plain[names])
+    undone = draws.copy()
+    undone[..., 0], undone[..., 1] = np.exp(draws[..., 0]), np.exp(-draws[..., 1])
+    np.testing.assert_allclose(table.iloc[:, -5:], bands(undone)[names])

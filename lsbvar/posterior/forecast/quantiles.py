@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lsbvar.data.arithmetic import calculate
 from lsbvar.errors import InputError, LsbvarWarning
+from lsbvar.posterior.expression import originals
 
 LEVELS = (0.8, 0.95)
 
@@ -19,7 +21,8 @@ def bands(draws: xr.DataArray, levels: Sequence[float] = LEVELS) -> pd.DataFrame
 
     A forecast gives the columns id, step, time, response, lower95, lower80, median, upper80 and
     upper95. There is no mean: a new subject now and then draws an atom from the prior, and a few
-    such trajectories would decide it.
+    such trajectories would decide it. If a response is such as log(w), the columns original,
+    original_lower95 and so on follow, with the name and the bands of w itself.
     """
     if not isinstance(draws, xr.DataArray) or "sample" not in draws.dims:
         raise InputError("bands takes an array with a sample dimension, such as predict returns.")
@@ -65,7 +68,25 @@ def band_table(draws: xr.DataArray, columns: Mapping[str, float]) -> pd.DataFram
         "id" if name == "subject" else name: cells[name].variable.set_dims(cells.sizes).data.ravel()
         for name in dict.fromkeys([*leading, *cells.dims])
     }
-    return pd.DataFrame(labels | dict(zip(columns, quantiles.T, strict=True)))
+    table = labels | dict(zip(columns, quantiles.T, strict=True))
+    if {"step", "response"} <= labels.keys():
+        table |= _original_scale(labels["response"], quantiles, list(columns))
+    return pd.DataFrame(table)
+
+
+def _original_scale(
+    responses: np.ndarray, quantiles: np.ndarray, columns: list[str]
+) -> dict[str, np.ndarray]:
+    """The same bands with each transformation undone, if any response has one."""
+    undone = originals([str(name) for name in pd.unique(responses)])
+    if not undone:
+        return {}
+    names, values = responses.astype(object), quantiles.copy()
+    for response, (name, inverse) in undone.items():
+        rows = responses == response
+        names[rows] = name
+        values[rows] = np.sort(calculate(inverse, {response: quantiles[rows]}), axis=1)
+    return {"original": names, **{f"original_{c}": values[:, j] for j, c in enumerate(columns)}}
 
 
 def warn_undefined(counts: xr.DataArray, total: int) -> None:
