@@ -143,6 +143,7 @@ def test_later_labels_plan_the_future_by_the_same_rule():
         ("%Y-%m-%d %H:%M America/New_York", None),
         ("%Y-%m-%dT%H:%M+01:00[Europe/Paris]", None),
         ("%m/%d/%Y %I:%M %p PST", None),
+        ("%m/%d/%Y\u00a0%I:%M\u202f%p", None),
         ("%a %b %d %H:%M:%S CET %Y", None),
         ("%a %b %d %Y %H:%M:%S GMT+0100 (Central European Time)", None),
     ],

@@ -194,3 +194,18 @@ def test_a_step_finds_the_times_that_most_rows_have_and_warns_of_its_losses():
     assert panel.times.tolist() == [2, 6, 10, 14]
     assert said(panel, "Warning", "leaves out 36 of the 84 rows")
     assert not said(read(edit(TABLE, 5, "age", 1.5), step=1), "Warning", "leaves out")
+
+
+def test_totals_are_skipped_but_a_state_called_sd_is_not():
+    summed = pd.concat([TABLE, TABLE.sum(numeric_only=True).to_frame().T.assign(child="Total")])
+    panel = read(summed.reset_index(drop=True), schedule="exact", min_visits=1, **ONE)
+    assert len(panel.subjects) == 12 and said(panel, "Warning", "Skipped 1 row")
+    states = ["AK", "AL", "CA", "CO", "NY", "OH", "SC", "SD", "TN", "TX", "Mean", "Max"]
+    panel = read(by_year().assign(child=states), wide=True, **ONE)
+    assert panel.subjects.tolist() == states[:-2]
+
+
+def test_a_measure_that_is_nearly_a_wanted_one_is_warned_of():
+    options = {"measure": "param", "value": "result"}
+    assert said(read(edit(MEASURES, 3, "param", "height."), **options), "Warning", "'height.'")
+    assert_twins(read(edit(MEASURES, 3, "param", "ｈｅｉｇｈｔ"), **options), CLEAN)

@@ -19,7 +19,8 @@ def header_score(cells: Sequence[str], wanted: Wanted, options: Options) -> tupl
     With none of them, it is the first row that is wider than a title or a 'Source:' line.
     """
     names = set(map(fold, cells)) - {""}
-    score = sum(bool(wanted(name)) for name in names if not WORDLESS.fullmatch(name))
+    # A row of data may hold numbers that pass for visits, and a long text that opens with a name.
+    score = sum(wanted(name) for name in names if len(name) <= 30 and not WORDLESS.fullmatch(name))
     score += 1000 * (fold(options.id) in names)
     width = len(options.columns or "") == len(cells) if options.columns else min(len(names), 3)
     return score, len(names) > 1, 0 if score else width

@@ -13,7 +13,8 @@ from lsbvar.data.reading.tables.numbers import is_number, is_placeholder
 from lsbvar.errors import InputError
 
 FOOTER = 100  # rows at the end that may be notes
-SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|min|max|count)\W*")
+TOTAL = re.compile(r"(grand )?(totals?|sum)\W*")
+SUMMARY = re.compile(rf"{TOTAL.pattern}|(grand )?(mean|average|median|sd|min|max|count)\W*")
 
 
 def trim(table: Table, id_name: str, time_name: str | None, notes: Notes) -> Table:
@@ -129,12 +130,24 @@ def _mark_text_rows(
     idle = {row for row in suspects if not _has_number(table, ids, row, but=time)}
     sample = [row for row in np.flatnonzero((filled > 1) & ~skip)[:1000] if row not in idle]
     shapes = {_shape(ids.typed(cell)) for cell in np.unique(ids.index[sample])}
+    summary = _holds(ids, lambda text: bool(SUMMARY.fullmatch(text.casefold())))
+    end = max(
+        (
+            row
+            for row in np.flatnonzero((filled > 1) & ~skip & ~summary)[-FOOTER:]
+            if row not in idle
+        ),
+        default=-1,
+    )
     for row in suspects:
         text = ids.typed(ids.index[row])
         undated = time is None or time.blank[time.index[row]]
         short = table.widths is not None and table.widths[row] != len(table.header)
         prose = last[row] and row in idle and _is_prose(table, row) and _opens_with_text(table, row)
-        if prose or (SUMMARY.fullmatch(fold(text)) and undated):
+        # SD may be South Dakota and Max a child, unless it lacks a time or has no data below it.
+        total = row > end and bool(TOTAL.fullmatch(fold(text)))
+        apart = undated and (time is not None or row > end or "9" in "".join(shapes))
+        if prose or total or (summary[row] and apart):
             skip[row] = True
         elif _shape(text) not in shapes and not is_number(text):
             # With text in every column it may be a subject whose values are mistyped.

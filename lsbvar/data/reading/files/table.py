@@ -21,6 +21,7 @@ Wanted = Callable[[str], bool]  # whether a column with this heading may be need
 
 EXACT = 2**53  # past this, a float can't hold every integer
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # ｆｅｍａｌｅ is female
 FULL_WIDTH = re.compile(r"[\s\d.,+\-．，＋－]+")  # a number typed on an East Asian keyboard
 
 
@@ -37,7 +38,8 @@ def clean(text: str) -> str:
 
 def fold(text: str) -> str:
     """What is left of a name or a level when spacing and letter case are set aside."""
-    return " ".join(clean(text).split()).casefold()
+    text = " ".join(clean(text).split())
+    return (text if text.isascii() else text.translate(NARROW)).casefold()
 
 
 def natural(text: str) -> tuple[Any, ...]:

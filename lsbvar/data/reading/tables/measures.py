@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -28,6 +29,10 @@ def spread(table: Table, measure: str, value: str, wanted: Collection[str], note
         )
     if unused := sorted((word for key, word in names.items() if key not in wanted), key=natural):
         notes.add(f"Not used, of the measures in {measure}: {some(unused, 10)}.")
+    letters = {re.sub(r"[\W_]", "", key): word for key, word in names.items() if key in wanted}
+    for word in unused:
+        if twin := letters.get(re.sub(r"[\W_]", "", fold(word))):
+            notes.warn(f"{measure} has {word!r} beside {twin!r}. Its rows were not used as {twin}.")
     columns = [_only(values, keys == key, word) for key, word in names.items() if key in wanted]
     others = [column for column in table.columns if fold(column.name) != fold(value)]
     header = [name for name in table.header if fold(name) != fold(value)]

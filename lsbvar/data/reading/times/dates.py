@@ -45,6 +45,7 @@ Fields = dict[str, str | None]
 
 def date_fields(text: str) -> Fields | None:
     """The parts of a date, if the text has the form of one."""
+    text = " ".join(text.split())  # phones put a narrow no-break space before PM
     for form in FORMS:
         if match := form.fullmatch(text):
             month = match.groupdict().get("m") or "1"
@@ -124,7 +125,7 @@ def _moment(text: str, fields: Fields | None, day_first: bool, form: str | None)
             if "%Z" in form:  # strptime knows only this machine's own zone by name
                 zone = re.search(rf"(?<![a-z]){ZONE_NAME}(?![a-z])", text, re.IGNORECASE)
                 form = form.replace("%Z", zone[0] if zone else "%Z")
-            moment = datetime.strptime(text, form)
+            moment = datetime.strptime(" ".join(text.split()), form)
             return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
         except ValueError:
             # Cells that a spreadsheet holds as true dates arrive in ISO form, whatever the rest.
