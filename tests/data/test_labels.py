@@ -29,6 +29,7 @@ def labelled(labels, shuffled=True):
         "V-2|V-1|V0|V1",
         "t_minus_3|t_minus_2|t_minus_1|t_plus_1",
         "wave-1|wave-2|wave-3|wave-10",
+        "pregnancy week 8|pregnancy week 18|pregnancy week 28|pregnancy week 38",
         "week-0|week-1|week-2|week-10",
         "4 weeks before|3 weeks before|2 weeks before|1 week before",
         "1 month prior to surgery|2 weeks prior to surgery|surgery|3 days after surgery",

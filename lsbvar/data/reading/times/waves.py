@@ -32,7 +32,7 @@ SIGN_WORD = re.compile(r"(?:(minus|neg)|plus)[ _]*(?=[0-9])")
 BARE_HYPHEN = re.compile(rf"(?<=[^\W\d_])-({DIGITS})")
 TIMED = {*UNITS, "t", "tp", "time", "timepoint", "dag", "tag", "jour", "dia", "día"}
 BACKWARD = re.compile(
-    r"(?<![^\W\d_])(before|prior|pre\w*|ago|earlier|until|till|to|lag|lead|left|remaining|back"
+    r"(?<![^\W\d_])(before|prior|pre(op|dose)?|ago|earlier|until|till|to|lag|lead|left|remaining|back"
     r"|countdown|tm|dm|vor(her)?|voor|avant|antes|prima|f[öø]re?|innan|przed|до)(?![^\W\d_])|前"
 )
 RELATIVE = re.compile(
