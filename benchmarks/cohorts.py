@@ -73,6 +73,13 @@ def panel(name: str, data: Path | None = None) -> lsbvar.Panel:
         if name == "gapminder":
             path, options = example(name)
             return lsbvar.read_panel(path, **options)
+        if name == "smocc exact" and data is not None:
+            options = _FILES["smocc"][1] | {
+                "visits": None,
+                "schedule": "exact",
+                "duplicates": "mean",
+            }
+            return lsbvar.read_panel(data / "smocc.csv", **options)
         if name in _FILES:
             if data is None:
                 raise SystemExit(f"{name} needs --data, the folder that holds {_FILES[name][0]}.")

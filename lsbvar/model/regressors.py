@@ -26,6 +26,18 @@ if TYPE_CHECKING:
 SHARED, CLUSTER, SUBJECT = "shared", "cluster", "subject"
 FREE = "free"  # the group of coefficients with a fixed, wide prior
 NO_VALUE = -1
+_FEATURE_NAMES = {
+    "one": "every visit",
+    "first": "first visit",
+    "later": "later visits",
+    "slope": "time",
+    "bend": "time²",
+    "entry": "time of entry",
+    "arch": "time of entry²",
+    "tau": "cosine {} of time",
+    "knot": "knot {} of the mean curve",
+    "spacing": "log spacing",
+}
 
 
 class Regressor(NamedTuple):
@@ -45,16 +57,22 @@ class Regressor(NamedTuple):
         return [(self.lag, 1.0)] + [(self.lag - 1, -1.0)] * (self.lag > 1)
 
     def describe(self, panel: Panel) -> str:
-        factors = [
-            panel.varying[int(name[1:])] if name[0] == "x" else name
-            for name in self.feature.split("*")
-        ]
-        if self.covariate:
-            factors.insert(0, panel.baseline[self.covariate])
+        """For instance "weight on previous height × cosine 2 of time"."""
+        factors = [panel.baseline[self.covariate]] * bool(self.covariate)
         if self.lag != NO_VALUE:
             what = ("same-visit", "previous", "lag 2 − lag 1 of", "lag 3 − lag 2 of")[self.lag]
-            factors.insert(0, f"{what} {panel.responses[self.source]}")
+            factors.append(f"{what} {panel.responses[self.source]}")
+        if not (factors and self.feature.startswith("later") and "*" not in self.feature):
+            factors.append(describe_feature(self.feature, panel))
         return f"{panel.responses[self.response]} on {' × '.join(factors)}"
+
+
+def describe_feature(feature: str, panel: Panel) -> str:
+    last = feature.rpartition("*")[2]
+    kind = last.rstrip("0123456789")
+    if kind == "x":
+        return panel.varying[int(last[1:])]
+    return _FEATURE_NAMES[kind].format(last[len(kind) :])
 
 
 def regressors_of(

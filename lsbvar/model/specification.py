@@ -14,7 +14,15 @@ from lsbvar.model.frame import Frame, plain_frame
 from lsbvar.model.framing import frame_of
 from lsbvar.model.mixtures import MAX_COMPONENTS, MIXTURES, MODELS, Mixture
 from lsbvar.model.parameters import Parameter, parameters_of
-from lsbvar.model.regressors import CLUSTER, FREE, SHARED, SUBJECT, Regressor, regressors_of
+from lsbvar.model.regressors import (
+    CLUSTER,
+    FREE,
+    SHARED,
+    SUBJECT,
+    Regressor,
+    describe_feature,
+    regressors_of,
+)
 from lsbvar.model.structure import Structure
 from lsbvar.model.suitability import check_suitable
 from lsbvar.validation import require_count
@@ -100,7 +108,9 @@ class Specification:
         names: dict[str, Any] = {
             **dict.fromkeys(("response", "response_bis", "lagged"), panel.responses),
             **{dim: getattr(panel, dim) for dim in ("varying", "baseline", "membership")},
-            **dict.fromkeys(("effect", "effect_bis"), self.effects),
+            **dict.fromkeys(
+                ("effect", "effect_bis"), [describe_feature(f, panel) for f in self.effects]
+            ),
             "noise_class": self._noise_classes(panel),
         }
         for role in (SHARED, CLUSTER):

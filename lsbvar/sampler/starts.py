@@ -52,7 +52,7 @@ def starting_point(problem: Problem, chain: int, rng: Generator) -> Parameters:
 def _partition(
     problem: Problem, chain: int, subject: np.ndarray, residual: np.ndarray, rng: Generator
 ) -> np.ndarray:
-    """Along the covariates, along the residuals, or at random."""
+    """1, 3, 10 or 20 clusters: along the covariates, along the residuals, or at random."""
     subjects = len(problem.series.y)
     kind = (chain - 1) % 3
     if kind == 0:
@@ -63,13 +63,13 @@ def _partition(
     else:
         features = np.zeros((subjects, 0))
     features = features / np.maximum(features.std(axis=0), np.finfo(float).tiny ** 0.25)
-    return cut_along(features, chain, problem.components, rng)
+    return cut_along(features, min(_CLUSTERS[chain % 4], problem.components), rng)
 
 
-def cut_along(features: np.ndarray, chain: int, components: int, rng: Generator) -> np.ndarray:
-    """1, 3, 10 or 20 clusters, each of the subjects nearest to one that is picked at random."""
+def cut_along(features: np.ndarray, clusters: int, rng: Generator) -> np.ndarray:
+    """So many clusters, each of the subjects nearest to one that is picked at random."""
     subjects = len(features)
-    clusters = min(_CLUSTERS[chain % 4], components, subjects)
+    clusters = min(clusters, subjects)
     # The noise is all there is for a random start, and it splits subjects who are tied.
     features = np.hstack([features, 0.1 * rng.standard_normal((subjects, 2))])
     centres = features[rng.choice(subjects, clusters, replace=False)]

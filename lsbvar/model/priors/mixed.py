@@ -70,7 +70,7 @@ def mixed_prior(panel: Panel, specification: Specification, sticks: dict[str, An
         noise_shape=1.0,
         noise_rate=noise**2 / 4,
         class_df=6.0,
-        df_range=np.array([2.5, 300.0]),
+        df_range=np.array([2.5, 50.0]),
         power_law=np.array([0.5, 0.5]),
         **sticks,
     )

@@ -4,23 +4,32 @@ from __future__ import annotations
 
 from lsbvar.sampler.kernels.state import Plan
 from lsbvar.sampler.kernels.workspace import leading_components
-from lsbvar.sampler.mixed.kernels.arrays import Rows
+from lsbvar.sampler.mixed.kernels.arrays import Pace, Rows
 
-_MAX_TRAJECTORY_COEFFICIENTS = 400
+_MAX_TRAJECTORY_COEFFICIENTS = (
+    400  # with more, as in a diary, clusters lie too far apart to need it
+)
+_FEW_COLUMNS = 30  # beyond the head: with no more, holding them saves less than it loses in mixing
 
 
-def plan_for(sweep: str, data: Rows) -> tuple[Plan, int]:
-    """The plan, and how often the cluster steps are made for each pass over the rows."""
+def plan_for(sweep: str, data: Rows) -> tuple[Plan, Pace]:
     if sweep == "gibbs" or data.components == 1:
-        return Plan(), 1
+        return Plan(), Pace()
     moved = leading_components(data) * len(data.atom_group) + data.k * data.cluster_levels * data.q
+    follows = moved <= _MAX_TRAJECTORY_COEFFICIENTS
     plan = Plan(
-        births=4,
+        births=8 if follows else 1,
         splits=1,
-        exchanges=1,
+        exchanges=2,
         relabellings=1,
-        permutations=12,
-        trajectories=1.0 if moved <= _MAX_TRAJECTORY_COEFFICIENTS else 0.0,
-        duration=4.0,
+        permutations=8,
+        trajectories=0.7 * follows,
+        duration=5.0,
     )
-    return plan, 1
+    pace = Pace(
+        whole=2 if (data.columns - data.head).max() > _FEW_COLUMNS else 1,
+        births=2,
+        jumps=8 if follows else 2,
+        reallocated=min(10, data.components) * follows,
+    )
+    return plan, pace

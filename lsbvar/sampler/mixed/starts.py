@@ -10,6 +10,9 @@ from lsbvar.sampler.mixed.draws import MixedDraw
 from lsbvar.sampler.mixed.problem import MixedProblem
 from lsbvar.sampler.starts import cut_along
 
+# None starts from one cluster. The subject effects would swallow the difference between two kinds,
+# and under so wide a D no split gains anything. Clusters that are too many merge readily.
+_CLUSTERS = (7, 10, 14, 20)
 _WILD = 10.0  # standard deviations
 _DIRECTIONS = 3  # of subjects' differences, that a starting partition is cut along
 
@@ -42,7 +45,7 @@ def starting_point(problem: MixedProblem, chain: int, rng: Generator) -> MixedDr
         value_df=np.full(k, 10.0),
         alpha=np.zeros((H - 1, m)),
         alpha_var=prior.alpha_var[:m].copy(),
-        labels=cut_along(features, chain, H, rng),
+        labels=cut_along(features, min(_CLUSTERS[chain % 4], H), rng),
         imputed=y[tuple(problem.missing.T)],
     )
 

@@ -128,8 +128,18 @@ class Kept(Record):
     health: Health
 
 
+class Pace(Record):
+    """How often the dearer steps are made, in sweeps. The `Plan` says what a move does then."""
+
+    whole: int = 1  # the coefficients beyond the head are drawn; in between they are held
+    births: int = 1
+    jumps: int = 1  # splits, merges and exchanges
+    reallocated: int = 0  # leading components that are weighed again with λ integrated out
+
+
 class Scratch(Allocating):
-    rounds: int  # of the cluster steps, for each pass over the rows
+    pace: Pace
+    columns: ndarray  # (k,) how many are in the sums: all, or the head and what the others leave
     base_precision: ndarray  # of an atom, as a matrix, if there are trajectories
     sources: ndarray  # (slots, sources, WIDTH)
     weight: ndarray  # (slots, k, WIDTH) each value's precision
@@ -149,7 +159,10 @@ class Scratch(Allocating):
     gram: ndarray  # (k, coefficients + 1, coefficients + 1)
     by_subject: ndarray  # (subjects, entries, columns)
     # block.py
-    summed: ndarray  # (subjects,) the labels that `moments` goes with
+    summed: ndarray  # (subjects,) the row of `moments` that each is in
+    row_of: ndarray  # (H,) each component's row
+    row_members: ndarray  # (H,)
+    votes: ndarray  # (2, H)
     members: ndarray  # (H,)
     moments: ndarray  # (H, entries, coefficients + 1)
     blocks: ndarray  # (H, d, d + coefficients + 1)
@@ -171,7 +184,13 @@ class Scratch(Allocating):
     slopes: ndarray  # (sources, WIDTH)
     near: ndarray
     near_slopes: ndarray
-    solution: ndarray  # (values + k e, WIDTH)
+    solution: ndarray  # (k e + values, WIDTH)
+    # reallocation.py
+    own: ndarray  # (d + e, WIDTH) one visit's cluster columns and effect columns
+    shift: ndarray  # (k, e, e + d, WIDTH)
+    effects_under: ndarray  # (components, e, WIDTH)
+    products: ndarray  # (components, WIDTH)
+    change: ndarray  # (entries, WIDTH)
 
 
 def slice_count(effects: int) -> int:
@@ -179,7 +198,7 @@ def slice_count(effects: int) -> int:
     return 3 + effects * (effects + 1) // 2 + 4
 
 
-def allocate_scratch(data: Rows, plan: Plan, rounds: int) -> Scratch:
+def allocate_scratch(data: Rows, plan: Plan, pace: Pace) -> Scratch:
     H, k, e, levels = data.components, data.k, len(data.effect_column), len(data.level_column)
     slots, lanes, size = len(data.features), data.z.shape[1], int(data.first_entry[-1])
     columns, d = int(data.columns.max()), int(np.diff(data.first_entry).max())
@@ -191,7 +210,8 @@ def allocate_scratch(data: Rows, plan: Plan, rounds: int) -> Scratch:
     dense = size if plan.trajectories else 0
     return Scratch(
         **allocating_fields(data, plan, sizes),
-        rounds=rounds,
+        pace=pace,
+        columns=integers(k),
         base_precision=zeros(dense, padded(dense)),
         sources=zeros(slots, 1 + reach, WIDTH),
         weight=zeros(slots, k, WIDTH),
@@ -210,6 +230,9 @@ def allocate_scratch(data: Rows, plan: Plan, rounds: int) -> Scratch:
         gram=zeros(k, wide, room),
         by_subject=zeros(data.subjects, size, padded(columns)),
         summed=integers(data.subjects),
+        row_of=integers(H),
+        row_members=integers(H),
+        votes=integers(2, H),
         members=integers(H),
         moments=zeros(H, size, room),
         blocks=zeros(H, d, padded(d) + room),
@@ -231,4 +254,9 @@ def allocate_scratch(data: Rows, plan: Plan, rounds: int) -> Scratch:
         near=integers(reach),
         near_slopes=zeros(reach, WIDTH),
         solution=zeros(values + k * e, WIDTH),
+        own=zeros(d + e, WIDTH),
+        shift=zeros(k, e, e + d, WIDTH),
+        effects_under=zeros(pace.reallocated, e, WIDTH),
+        products=zeros(pace.reallocated, WIDTH),
+        change=zeros(size, WIDTH),
     )

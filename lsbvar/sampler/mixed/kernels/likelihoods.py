@@ -24,22 +24,24 @@ from lsbvar.sampler.mixed.kernels.sums import pair_row
 @kernel
 def refresh_statistics(state: Unknowns, data: Rows, work: Scratch) -> None:
     """Bring the last statistics up to date with the shared coefficients."""
-    q, levels, negated = data.q, len(data.level_column), work.system[0]
-    base = work.exact.terms.shape[1]
+    q, levels, tile = data.q, len(data.level_column), work.crossed.shape[1]
+    base, effects = work.exact.terms.shape[1], work.by_level[0] if levels else work.crossed
     for a in range(data.k):
-        columns, G = data.columns[a], state.G[a]
-        for start in range(0, columns, WIDTH):
-            negated[span(start)] = 0 - G[span(levels * q + start)]
-        negated[columns - 1] = 1.0
-        for i in range(data.subjects):
-            for level in range(data.cluster_levels, levels):
-                work.vector[level] = dot(G[level * q :], data.z_by_subject[i], q)
+        last, G, held = work.columns[a] - 1, state.G[a], levels - data.cluster_levels
+        for level in range(held):
+            for j in range(q):
+                effects[level, j] = G[(data.cluster_levels + level) * q + j]
+        for start in range(0, data.subjects, tile):
+            stop = min(start + tile, data.subjects)
+            combine(work.crossed, effects, data.z, held, q, start, stop)
             for entry in range(data.first_entry[a], data.first_entry[a + 1]):
-                own = work.by_subject[i, entry]
-                value = dot(own, negated, columns)
-                for level in range(data.cluster_levels, levels):
-                    value -= work.vector[level] * own[data.level_column[level]]
-                work.exact.statistics[base + entry, i] = value
+                for i in range(start, stop):
+                    own = work.by_subject[i, entry]
+                    value = own[last] - dot(own, G[levels * q :], last)
+                    for level in range(held):
+                        column = data.level_column[data.cluster_levels + level]
+                        value -= work.crossed[level, i - start] * own[column]
+                    work.exact.statistics[base + entry, i] = value
 
 
 @kernel

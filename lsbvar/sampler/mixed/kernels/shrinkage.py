@@ -26,7 +26,7 @@ def draw_shared_scales(
     score, pushed = work.system[0], work.system[1]
     for a in range(data.k):
         size, G, gram, groups = (
-            shared_count(a, data),
+            shared_count(a, data, work),
             state.G[a],
             work.gram[a],
             data.shared_group[a],
@@ -42,7 +42,7 @@ def draw_shared_scales(
             ):
                 for start in range(0, size, WIDTH):
                     score[span(start)] -= (
-                        state.atoms[h, entry] * work.moments[h, entry, span(start)]
+                        state.atoms[h, entry] * work.moments[work.row_of[h], entry, span(start)]
                     )
         for group in range(low, high):
             count, squares, slope, curvature = 0, 0.0, 0.0, 0.0

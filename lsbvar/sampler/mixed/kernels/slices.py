@@ -14,7 +14,8 @@ from lsbvar.sampler.mixed.kernels.arrays import Rows, RowsPrior, Scratch, Unknow
 
 VALUE_DF, SUBJECT_DF, POWER, SPREAD = range(4)  # the columns of `widths`; D's moves are the rest
 _MOST_TRIES = 200
-_WIDTH = 8.0  # mean steps
+_WIDTH = 7.0  # mean steps
+_WIDER, _WIDENED = 10.0, 0.15
 
 
 def slice_sampler(log_density: Callable[..., float]) -> Any:
@@ -36,12 +37,14 @@ def slice_sampler(log_density: Callable[..., float]) -> Any:
         rng: Generator,
     ) -> float:
         level, width = height - rng.standard_exponential(), state.widths[a, move]
-        low = now - width * rng.random()
-        high = low + width
+        # Now and then a far wider one, for a chain that has since left where it learnt the width.
+        reach = width * (_WIDER if rng.random() < _WIDENED else 1.0)
+        low = now - reach * rng.random()
+        high = low + reach
         for _ in range(_MOST_TRIES if math.isfinite(level) else 0):
             x = low + (high - low) * rng.random()
             if log_density(x, move, a, state, data, prior, work) >= level:
-                if work.tuning[0]:
+                if work.tuning[0] and reach == width:
                     rate = max(4 / (work.tuning[0] + 20), 0.02)
                     state.widths[a, move] += rate * (_WIDTH * abs(x - now) - width)
                 return x

@@ -11,7 +11,7 @@ from __future__ import annotations
 from lsbvar.sampler.kernels.simd.algebra import clear, project
 from lsbvar.sampler.kernels.simd.decorators import inlined, kernel
 from lsbvar.sampler.kernels.simd.packs import WIDTH, repeat, span, total
-from lsbvar.sampler.mixed.kernels.arrays import CHUNK, GROUPED, Rows, Scratch
+from lsbvar.sampler.mixed.kernels.arrays import CHUNK, GROUPED, Rows, Scratch, Unknowns
 
 
 @inlined
@@ -22,40 +22,52 @@ def pair_row(data: Rows, a: int, x: int, y: int) -> int:
 
 
 @kernel
-def sum_rows(data: Rows, work: Scratch) -> None:
-    """Fill `gram` over everybody, and each subject's `by_subject` and pairs of statistics."""
+def sum_rows(state: Unknowns, data: Rows, work: Scratch, whole: bool) -> None:
+    """Fill `gram` over everybody, and each subject's `by_subject` and pairs of statistics.
+
+    Unless `whole`, the columns beyond the head are held at their coefficients, and taken off the
+    response. That leaves a few columns in place of dozens.
+    """
     packs, levels = len(data.has_gaps), len(data.level_column)
     for a in range(data.k):
-        columns = data.columns[a]
+        work.columns[a] = columns = data.columns[a] if whole else data.head[a] + 1
         clear(work.lower, columns, columns)
         for level in range(levels):
             clear(work.by_level[level], levels * data.q + columns, data.q)
         for group in range(0, packs, GROUPED):
             for pack in range(group, min(group + GROUPED, packs)):
-                _sum_pack(a, pack, data, work)
+                _sum_pack(a, pack, state, data, work)
                 _hand_out(a, pack, pack - group, data, work)
             _cross_with_z(a, group * WIDTH, min(group + GROUPED, packs) * WIDTH, data, work)
         _assemble(a, data, work)
     for i in range(data.subjects):
         work.summed[i] = -1
     for h in range(data.components):
-        work.members[h] = 0
+        work.row_members[h] = 0
 
 
 @kernel
-def _sum_pack(a: int, pack: int, data: Rows, work: Scratch) -> None:
-    columns, plain, weighted, o = data.columns[a], work.plain, work.weighted, span(0)
+def _sum_pack(a: int, pack: int, state: Unknowns, data: Rows, work: Scratch) -> None:
+    columns, plain, weighted, o = work.columns[a], work.plain, work.weighted, span(0)
     for column in range(data.head[a]):
         clear(work.head_sums[column], columns, WIDTH)
-    end = data.first_slot[pack + 1]
+    end, coefficients = data.first_slot[pack + 1], state.G[a, len(data.level_column) * data.q :]
     for begin in range(data.first_slot[pack], end, CHUNK):
         rows = min(CHUNK, end - begin)
-        for column in range(columns):
-            feature, source = data.feature[a, column], data.source[a, column]
-            for t in range(rows):
-                value = data.features[begin + t, feature, o] * work.sources[begin + t, source, o]
-                plain[column, span(t * WIDTH)] = value
-                weighted[column, span(t * WIDTH)] = value * work.weight[begin + t, a, o]
+        for t in range(rows):
+            features, sources, here = (
+                data.features[begin + t],
+                work.sources[begin + t],
+                span(t * WIDTH),
+            )
+            weight, left = work.weight[begin + t, a, o], sources[1 + a, o]
+            for column in range(data.columns[a] - 1):
+                value = features[data.feature[a, column], o] * sources[data.source[a, column], o]
+                if column < columns - 1:
+                    plain[column, here], weighted[column, here] = value, value * weight
+                else:
+                    left -= coefficients[column] * value
+            plain[columns - 1, here], weighted[columns - 1, here] = left, left * weight
         _add_to_head(a, 0, rows, data, work)
         if begin + rows == end and len(data.effect_column):
             _append_effects(a, rows, data, work)
@@ -77,7 +89,7 @@ def _sum_pack(a: int, pack: int, data: Rows, work: Scratch) -> None:
 
 @kernel
 def _add_to_head(a: int, begin: int, end: int, data: Rows, work: Scratch) -> None:
-    columns, sums, o = data.columns[a], work.head_sums, span(0)
+    columns, sums, o = work.columns[a], work.head_sums, span(0)
     for x in range(data.head[a]):
         left = work.weighted[x]
         for y in range(x, columns, 2):
@@ -99,7 +111,7 @@ def _add_to_head(a: int, begin: int, end: int, data: Rows, work: Scratch) -> Non
 @inlined
 def _append_effects(a: int, rows: int, data: Rows, work: Scratch) -> None:
     """With D⁻¹ + S_ζζ = L Δ L', the new rows are L⁻¹ S_ζx, and their weights −Δ⁻¹."""
-    e, columns, pivots, o = len(data.effect_column), data.columns[a], work.pivots, span(0)
+    e, columns, pivots, o = len(data.effect_column), work.columns[a], work.pivots, span(0)
     for j in range(e):
         own, here = data.effect_column[j], span((rows + j) * WIDTH)
         for t in range(j, e):
@@ -118,7 +130,7 @@ def _append_effects(a: int, rows: int, data: Rows, work: Scratch) -> None:
 @kernel
 def _hand_out(a: int, pack: int, place: int, data: Rows, work: Scratch) -> None:
     """Copy the pack's head sums to where they are used."""
-    columns, sums, start, o = data.columns[a], work.head_sums, pack * WIDTH, span(0)
+    columns, sums, start, o = work.columns[a], work.head_sums, pack * WIDTH, span(0)
     first = data.first_entry[a]
     for x in range(data.head[a]):
         for column in range(x, columns):
@@ -150,12 +162,12 @@ def _cross_with_z(a: int, start: int, stop: int, data: Rows, work: Scratch) -> N
                     product = sums[data.level_column[later], span(i)] * data.z[j, span(start + i)]
                     work.crossed[(later - level) * q + j, span(i)] = product
         project(out[level * q :], work.crossed, data.z, (levels - level) * q, q, start, stop)
-        project(out[levels * q :], sums, data.z, data.columns[a], q, start, stop)
+        project(out[levels * q :], sums, data.z, work.columns[a], q, start, stop)
 
 
 @inlined
 def _assemble(a: int, data: Rows, work: Scratch) -> None:
-    gram, head, columns = work.gram[a], data.head[a], data.columns[a]
+    gram, head, columns = work.gram[a], data.head[a], work.columns[a]
     offset = len(data.level_column) * data.q
     for x in range(offset):
         for y in range(x, offset + columns):

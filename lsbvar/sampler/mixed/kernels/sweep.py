@@ -20,6 +20,7 @@ from lsbvar.sampler.mixed.kernels.latents import draw_latents
 from lsbvar.sampler.mixed.kernels.likelihoods import refresh_statistics
 from lsbvar.sampler.mixed.kernels.pointwise import pointwise_log_likelihood
 from lsbvar.sampler.mixed.kernels.precisions import draw_precisions
+from lsbvar.sampler.mixed.kernels.reallocation import reallocate
 from lsbvar.sampler.mixed.kernels.residuals import (
     set_coefficients,
     set_errors,
@@ -33,31 +34,38 @@ from lsbvar.sampler.mixed.kernels.sums import sum_rows
 
 @inlined
 def draw_clusters(
-    state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch, rng: Generator, allocate: bool
+    state: Unknowns,
+    data: Rows,
+    prior: RowsPrior,
+    work: Scratch,
+    rng: Generator,
+    number: int,
+    allocate: bool,
 ) -> None:
     """The first half of a sweep, given the precisions and the gaps. Subject effects are summed out.
 
     The steps that are not named draw_… do nothing unless `work.plan` asks. The order matters: what
     a step integrates out is redrawn before any other step reads it.
     """
-    sum_rows(data, work)
-    for _ in range(work.rounds):
-        if allocate:
-            if work.plan.births:
-                refresh_statistics(state, data, work)
-                open_clusters(state, data, prior, work, rng)
-            split_or_merge(state, data, prior, work, rng)
-            exchange_strata(state, data, prior, work, rng)
-            relabel_components(state, data, prior, work, rng)
-        draw_block(state, data, prior, work, rng)
-        draw_shared_scales(state, data, prior, work, rng)
-        draw_base_measure(state, data, prior, work, rng)
+    whole = not allocate or (number - 1) % work.pace.whole == 0
+    sum_rows(state, data, work, whole)
+    if allocate and work.plan.births and number % work.pace.births == 0:
         refresh_statistics(state, data, work)
-        draw_sticks(state, data, prior, work, rng)
-        if allocate:
-            permute_components(state, data, prior, work, rng)
-            follow_trajectory(state, data, prior, work, rng)
-            draw_allocations(state, data, prior, work, rng)
+        open_clusters(state, data, prior, work, rng)
+    if allocate and number % work.pace.jumps == 0:
+        split_or_merge(state, data, prior, work, rng)
+        exchange_strata(state, data, prior, work, rng)
+    relabel_components(state, data, prior, work, rng)
+    draw_block(state, data, prior, work, rng)
+    if whole:
+        draw_shared_scales(state, data, prior, work, rng)
+    draw_base_measure(state, data, prior, work, rng)
+    refresh_statistics(state, data, work)
+    draw_sticks(state, data, prior, work, rng)
+    if allocate:
+        permute_components(state, data, prior, work, rng)
+        follow_trajectory(state, data, prior, work, rng)
+        draw_allocations(state, data, prior, work, rng)
     for pack in range(len(data.has_gaps)):
         set_coefficients(pack, state, data, work)
         set_errors(pack, data, work)
@@ -65,7 +73,7 @@ def draw_clusters(
 
 @inlined
 def draw_noise(
-    state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch, rng: Generator
+    state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch, rng: Generator, allocate: bool
 ) -> None:
     """The second half, given the coefficients and the allocations."""
     if len(data.effect_column):
@@ -78,6 +86,8 @@ def draw_noise(
         if data.has_gaps[pack]:
             set_coefficients(pack, state, data, work)
         draw_latents(pack, state, data, work, rng)
+        if allocate and prior.by_value and work.pace.reallocated:
+            reallocate(pack, state, data, work, rng)
     for a in range(data.k):
         draw_precisions(a, state, data, prior, work, rng)
         set_weights(a, state, data, prior, work)
@@ -115,13 +125,13 @@ def run_sweeps(
         keeps = number > warmup and (number - warmup) % thin == 0
         if keeps:
             open_health(trace.health, kept, state, work)
-        draw_clusters(state, data, prior, work, rng, number > held)
+        draw_clusters(state, data, prior, work, rng, number, number > held)
         if keeps:
             close_health(trace.health, kept, state, work)
             _keep(state, data, trace, kept)
             pointwise_log_likelihood(state, data, work, trace.log_likelihood[kept])
             kept += 1
-        draw_noise(state, data, prior, work, rng)
+        draw_noise(state, data, prior, work, rng, number > held)
 
 
 @kernel

@@ -34,7 +34,7 @@ def fix_outsiders(state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch) 
         for i in range(0, data.subjects, WIDTH):
             path.rough.statistics[row, span(i)] = exact[row, span(i)]
     for a in range(data.k):
-        gram, count = work.gram[a], shared_count(a, data)
+        gram, count = work.gram[a], shared_count(a, data, work)
         for x in range(r):
             for y in range(r):
                 path.G_precision[a * r + x, a * r + y] = gram[x, y]
@@ -46,7 +46,7 @@ def fix_outsiders(state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch) 
                 for entry in range(
                     data.first_entry[a], data.first_entry[a + 1] * (work.members[h] > 0)
                 ):
-                    shift -= state.atoms[h, entry] * work.moments[h, entry, x]
+                    shift -= state.atoms[h, entry] * work.moments[work.row_of[h], entry, x]
             path.G_shift[a * r + x] = shift
 
 
