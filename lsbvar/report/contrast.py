@@ -11,9 +11,8 @@ import pandas as pd
 
 from lsbvar import words
 from lsbvar.posterior import timeline
-from lsbvar.posterior.fitted import structure_name
 from lsbvar.report.figures import inputs
-from lsbvar.report.figures.groups import Shown
+from lsbvar.report.figures.groups import Shown, result
 from lsbvar.report.figures.networks import LAGGED, clear
 from lsbvar.report.figures.time_axis import TimeAxis
 from lsbvar.report.page import Answer
@@ -25,6 +24,7 @@ _DESCRIBED = 6  # clusters that get a row of their own
 _LEAST_SHIFT = 0.1  # in the probability of a cluster, for a covariate to be named
 _CLEAR = 2.0  # posterior sds between two clusters
 _SLIGHT = 0.2  # of a response's sd: curves that lie closer don't differ to speak of
+_HALF = 0.5**0.5  # of a root mean square: half of the squares
 _MOSTLY = 0.8  # of the curves' squared differences
 
 Grid = list[tuple[str, ...]]
@@ -36,18 +36,14 @@ def difference_answer(fit: Fit) -> Answer:
     details = []
     if not points and not shown.table("membership").empty:
         details = ["No covariate clearly changes which cluster a subject belongs to."]
+    by_curve = fit.draws.specification.structure.cluster_by != ("dynamics",)
     if inputs.is_diary(fit):
         short, grid = _dynamics(shown), _network_rows(shown)
     else:
-        # The paper's clusters differ in dynamics alone, whatever their curves do.
-        curves = structure_name(fit) != "paper" and _curves(shown)
-        short, grid = curves or _dynamics(shown), _medians(shown)
+        short, mix = _curves(shown) if by_curve else ("", [])
+        short, grid, details = short or _dynamics(shown), _medians(shown), [*mix, *details]
     if not short:
-        where = (
-            "In several small ways"
-            if structure_name(fit) == "growth"
-            else "In their dynamics as a whole"
-        )
+        where = "In several small ways" if by_curve else "In their dynamics as a whole"
         short = f"{where}: no single effect clearly separates them."
     return Answer(
         "How do they differ?", short, details, link="differences", points=points, grid=grid
@@ -75,7 +71,7 @@ def _furthest(table: pd.DataFrame, keys: list[str]) -> tuple[float, tuple[str, .
 
 
 def _dynamics(shown: Shown) -> str:
-    if not inputs.has_lag(shown.fit):
+    if "dynamics" not in shown.fit.draws.specification.structure.cluster_by:
         return ""
     apart, (response, lagged) = _furthest(_own(shown, "cluster_dynamics"), ["response", "lagged"])
     if apart < _CLEAR:
@@ -85,25 +81,51 @@ def _dynamics(shown: Shown) -> str:
     return f"Most clearly in how {lagged} at one visit bears on {response} at the next."
 
 
-def _curves(shown: Shown) -> str:
-    """Name the response whose curves lie furthest apart, and whether they run in parallel."""
+def _curves(shown: Shown) -> tuple[str, list[str]]:
+    """Name the response whose curves lie furthest apart, and whether they run in parallel.
+
+    Each curve is at its cluster's own mean covariates, whose part in the gaps is taken off first.
+    """
     table, panel = _own(shown, "cluster_curves"), shown.fit.panel
     weights, best, sentence = [len(group.rows) for group in shown.single], _SLIGHT, ""
+    details: list[str] = []
+
+    def size(gaps: np.ndarray) -> float:
+        centred = gaps - np.average(gaps, axis=0, weights=weights)
+        return float(np.sqrt(np.average((centred**2).mean(axis=1), weights=weights)))
+
     for r, name in enumerate(panel.responses):
         rows, sd = table[table["response"] == name], timeline.deviations(panel, r)[1]
-        curves = rows.pivot(index="cluster", columns="time", values="mean").to_numpy(float)
-        gaps = (curves - np.average(curves, axis=0, weights=weights)) / sd
-        whole = np.average((gaps**2).mean(axis=1), weights=weights)
-        if np.sqrt(whole) <= best or _furthest(rows, ["response", "time"])[0] < _CLEAR:
+        wide = rows.pivot(index="cluster", columns="time", values="mean").dropna(axis=1)
+        curves = wide.to_numpy(float) / sd
+        net = curves - _of_covariates(shown, name, TimeAxis(panel).place(wide.columns)) / sd
+        if size(curves) > _SLIGHT and size(net) < _HALF * size(curves) and not details:
+            details = [
+                f"Much of the gap between their curves of {name} comes from their mix of "
+                f"{words.listed(panel.coding['columns']['baseline'], 4)}."
+            ]
+        if size(net) <= best or _furthest(rows, ["response", "time"])[0] < _CLEAR:
             continue
-        best, level = np.sqrt(whole), np.average(gaps.mean(axis=1) ** 2, weights=weights) / whole
+        best, level = size(net), (size(net.mean(axis=1, keepdims=True)) / size(net)) ** 2
         if level > _MOSTLY:
             sentence = f"Most clearly in the level of {name}: some run higher than others."
         elif level < 1 - _MOSTLY:
             sentence = f"Most clearly in the course that {name} takes over time."
         else:
             sentence = f"Most clearly in {name}: in its level, and in its course over time."
-    return sentence
+    return sentence, details
+
+
+def _of_covariates(shown: Shown, response: str, x: np.ndarray) -> np.ndarray:
+    """(clusters, times) what each cluster's mean baseline covariates add to its curve."""
+    panel, table = shown.fit.panel, result(shown.fit, "coefficients")
+    table = table[(table["response"] == response) & (table["matrix"] == "Gamma")]
+    total = np.zeros((len(shown.single), len(x)))
+    for name, rows in table.groupby("covariate"):
+        z = panel.z[:, panel.baseline.index(name)]
+        effect = np.interp(x, TimeAxis(panel).place(rows["time"]), rows["mean"])
+        total += np.outer([z[group.rows].mean() for group in shown.single], effect)
+    return total
 
 
 def _medians(shown: Shown) -> Grid:

@@ -76,8 +76,8 @@ def publication(fit: Fit, clusters: int | None = None) -> dict[str, Callable[[],
     several, panel = Shown(fit, partition=clusters).several, fit.panel
     diary, mixture = inputs.is_diary(fit), inputs.is_mixture(fit)
     by_cluster: dict[Callable[..., Plot], bool] = {
-        cluster_curves: not diary and hasattr(fit, "cluster_curves"),
-        curve_differences: several and not diary and hasattr(fit, "cluster_curves"),
+        cluster_curves: not diary,
+        curve_differences: several and not diary,
         trajectories: not diary,
         cluster_dynamics: not diary and inputs.has_lag(fit),
         cluster_networks: diary,

@@ -8,7 +8,6 @@ from lsbvar import words
 from lsbvar.posterior.checks.misfit import misfits
 from lsbvar.posterior.checks.replicates import DRAWS
 from lsbvar.posterior.diagnostics.verdict import judge
-from lsbvar.posterior.fitted import structure_name
 from lsbvar.report import answers, gallery, methods, tables
 from lsbvar.report.contrast import difference_answer
 from lsbvar.report.exploration import describe_data, overview
@@ -51,7 +50,7 @@ def results_page(fit: Fit, derived: Derived) -> Page:
             _networks(page, fit, several)
         else:
             _curves(page, fit, derived, several)
-            _differences(page, fit, derived, several)
+            _differences(page, fit, several)
         _sureness(page, fit, several)
         _members(page, fit, several)
         _effects(page, fit)
@@ -78,19 +77,19 @@ def _opening(page: Page, fit: Fit) -> None:
 
 def _curves(page: Page, fit: Fit, derived: Derived, several: bool) -> None:
     page.section("clusters", "The clusters" if several else "The cohort")
-    page.text(*methods.meaning(fit))
-    caption = "Clusters are numbered from the largest. " * several
-    if hasattr(fit, "cluster_curves"):
-        page.figure(
-            "Mean curves, over the subjects' paths",
-            f"{caption}The interval is that of the mean, and not the range of the subjects.",
-            gallery.cluster_curves,
-            fit,
-        )
-        with page.part("The table of curves"):
-            tables.curves(page, fit)
-    else:
-        page.figure("Trajectories by cluster", caption, gallery.trajectories, fit)
+    if several:
+        page.text(methods.meaning(fit))
+    page.figure(
+        "Mean curves over the paths",
+        "Clusters are numbered from the largest, and each curve is for the mean covariates of the "
+        "cluster's subjects. "
+        * several
+        + "The interval is that of the mean, and not the range of the subjects.",
+        gallery.cluster_curves,
+        fit,
+    )
+    with page.part("The table of curves"):
+        tables.curves(page, fit)
     if derived:
         page.figure(
             "Derived quantities by cluster",
@@ -102,17 +101,18 @@ def _curves(page: Page, fit: Fit, derived: Derived, several: bool) -> None:
         )
 
 
-def _differences(page: Page, fit: Fit, derived: Derived, several: bool) -> None:
+def _differences(page: Page, fit: Fit, several: bool) -> None:
     if several:
         page.section("differences", "How they differ")
-        if hasattr(fit, "cluster_curves"):
-            page.figure(
-                "The clusters side by side",
-                "Estimated mean curves. The lower row takes off what the clusters have in common.",
-                gallery.curve_differences,
-                fit,
-            )
-    if several and _is_paper(fit):
+        page.figure(
+            "The clusters side by side",
+            "Estimated mean curves. The lower row takes off what the clusters have in common."
+            + " Part of a gap may come from the clusters' different covariates."
+            * (len(fit.panel.baseline) > 1),
+            gallery.curve_differences,
+            fit,
+        )
+    if several and fit.draws.specification.paper:
         page.figure(
             "Responses compared at each visit",
             "Kolmogorov–Smirnov tests of the observed values. Darker cells are clearer "
@@ -122,11 +122,15 @@ def _differences(page: Page, fit: Fit, derived: Derived, several: bool) -> None:
         )
     if not inputs.has_lag(fit):
         return
+    specification = fit.draws.specification
+    note = " Φ is taken at the cluster's mean covariates." * specification.mixture.modified
+    if not specification.paper:
+        net = ", and is net of a subject's own effects" * specification.structure.subject_effects
+        note = f" Φ is averaged over the visits{net}."
     page.figure(
         "Each cluster's dynamics (Φ)" if several else "The dynamics (Φ)",
         "The change in a response for one unit more of a response at the visit before. A grey "
-        "line, where in view, marks carrying over unchanged (1) or no effect (0)."
-        + methods.dynamics_note(fit),
+        "line, where in view, marks carrying over unchanged (1) or no effect (0)." + note,
         gallery.cluster_dynamics,
         fit,
     )
@@ -136,7 +140,8 @@ def _differences(page: Page, fit: Fit, derived: Derived, several: bool) -> None:
 
 def _networks(page: Page, fit: Fit, several: bool) -> None:
     page.section("clusters", "The clusters' networks" if several else "The networks")
-    page.text(*methods.meaning(fit))
+    if several:
+        page.text(methods.meaning(fit))
     page.figure(
         "Lagged and same-time networks",
         "In a lagged (temporal) network an arrow is the standardised effect of one item on another "
@@ -191,7 +196,7 @@ def _members(page: Page, fit: Fit, several: bool) -> None:
     if len(fit.panel.membership) > 1:
         page.figure(
             "Odds ratios of membership",
-            "Each is adjusted for the other covariates, and allows for the doubt about who is in "
+            "From one regression on all the covariates, which allows for the doubt about who is in "
             "which cluster. These are associations, not causes.",
             gallery.odds_ratios,
             fit,
@@ -210,24 +215,24 @@ def _members(page: Page, fit: Fit, several: bool) -> None:
             tables.membership(page, fit)
     if not fit.panel.covariates.columns.empty:
         page.figure("Covariates by cluster", "As observed.", gallery.covariates_by_cluster, fit)
-    if _is_paper(fit) or not fit.panel.covariates.columns.empty:
+    if fit.draws.specification.paper or not fit.panel.covariates.columns.empty:
         with page.part("The table of tests"):
-            tables.tests(page, fit, responses=_is_paper(fit))
+            tables.tests(page, fit, responses=fit.draws.specification.paper)
 
 
 def _effects(page: Page, fit: Fit) -> None:
-    if not (inputs.has_effects(fit) or _is_paper(fit)):
+    if not (inputs.has_effects(fit) or fit.draws.specification.paper):
         return
     page.section("effects", "Shared effects")
     with page.part("The covariates' effects"):
-        what = "What each adds to a response at every visit, given the visit before"
+        what = "What each adds to a response at every visit, given the visit before, in all clusters alike"
         if changes_with_time(result(fit, "coefficients")):
-            what = "How far each moves a response's mean at each time"
-        elif not _is_paper(fit):
+            what = "How far each moves a response's mean at each time, over all clusters"
+        elif not fit.draws.specification.paper:
             what = "How far each moves a response's mean"
         page.figure(
             "Effects of the covariates",
-            f"{what}, in all clusters alike. A level is compared with the reference level, and a "
+            f"{what}. A level is compared with the reference level, and a "
             "standardised covariate counts per standard deviation; the table gives each step.",
             gallery.coefficients,
             fit,
@@ -272,17 +277,21 @@ def _fit(page: Page, fit: Fit, derived: Derived) -> None:
         responses=[*worst, *(derived or ())] if many and worst else None,
     )
     with page.part("WAIC"):
-        if fit.draws.count > 1:
-            score = fit.score("waic")
-            figures = [
-                f"{value:,.1f}".replace("-", "−") for value in (score.elpd, score.se, score.p)
-            ]
-            page.text(
-                "WAIC is {} (standard error {}; {} effective parameters). ".format(*figures)
-                + "Higher is better, and it has meaning only beside other models of the same "
-                "data and structure, which lsbvar compare ranks; criterion=forecast compares "
-                f"structures too. {score.warning or ''}"
-            )
+        page.text(_score(fit))
+
+
+def _score(fit: Fit) -> str:
+    held_out = "lsbvar compare with criterion=forecast ranks any runs by held-out subjects."
+    # With unseen noise scales, the stored likelihood is conditional on them, and WAIC misleads.
+    if fit.draws.specification.scaled or fit.draws.count < 2:
+        return f"These checks use the data that were fitted. {held_out}"
+    score = fit.score("waic")
+    figures = [f"{value:,.1f}".replace("-", "−") for value in (score.elpd, score.se, score.p)]
+    return (
+        "WAIC is {} (standard error {}; {} effective parameters). ".format(*figures)
+        + "Higher is better, and it has meaning only beside other models of the same data and "
+        f"structure; {held_out} {score.warning or ''}"
+    )
 
 
 def _worst_responses(fit: Fit) -> list[str] | None:
@@ -304,7 +313,7 @@ def _forecasts(page: Page, fit: Fit, derived: Derived) -> None:
         fit,
         derived=derived,
     )
-    if inputs.is_mixture(fit) and _is_paper(fit):
+    if inputs.is_mixture(fit) and fit.draws.specification.paper:
         page.figure(
             "The dynamics of a new subject",
             "The predictive law of Φ before any visit is seen, for covariates like this cohort's. "
@@ -312,10 +321,6 @@ def _forecasts(page: Page, fit: Fit, derived: Derived) -> None:
             gallery.predictive_phi,
             fit,
         )
-
-
-def _is_paper(fit: Fit) -> bool:
-    return structure_name(fit) == "paper"
 
 
 def _chains(page: Page, fit: Fit) -> None:
@@ -329,6 +334,8 @@ def _chains(page: Page, fit: Fit) -> None:
     )
     with page.part("The table of diagnostics"):
         tables.diagnostics(page, fit)
+    with page.part("The table of moves"):
+        tables.moves(page, fit)
 
 
 def _methods(page: Page, fit: Fit) -> None:
@@ -337,5 +344,8 @@ def _methods(page: Page, fit: Fit) -> None:
         page.text(*methods.paragraphs(fit))
     page.text(f"Please cite: {methods.CITATION}")
     with page.part("The table of hyperparameters"):
-        caption = "In the data's units. The run's constant_data group holds the full matrices."
+        scale = (
+            "In the data's units" if fit.draws.specification.paper else "On the standardised scale"
+        )
+        caption = f"{scale}. The run's constant_data group holds them in full."
         page.table("Hyperparameters", caption, methods.prior_table(fit), folded=True)

@@ -32,11 +32,12 @@ def _estimates(table: pd.DataFrame) -> list[str]:
 
 def _by_cluster(table: pd.DataFrame, keys: dict[str, str], shown: Shown) -> pd.DataFrame:
     """A row for each value of the `keys`, under their headings, and a column for each cluster."""
-    first = table[table["cluster"] == table["cluster"].min()]
-    rows = pd.DataFrame({heading: list(first[key]) for key, heading in keys.items()})
+    cells = table.assign(text=[text.replace(" (", "\n(") for text in _estimates(table)])
+    rows = table[list(keys)].drop_duplicates()
     for group in shown.single:
-        if len(own := table[table["cluster"] == group.number]):
-            rows[group.name] = [text.replace(" (", "\n(") for text in _estimates(own)]
+        own = cells.loc[cells["cluster"] == group.number, [*keys, "text"]]
+        rows = rows.merge(own.rename(columns={"text": group.name}), how="left", on=list(keys))
+    rows = rows.fillna("–").rename(columns=keys)
     return rows
 
 
@@ -46,7 +47,7 @@ def _few_times(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     kept = every[np.unique(np.linspace(0, len(every) - 1, _TIMES).round().astype(int))]
     texts = dict(zip(kept, map(time.text, time.place(kept)), strict=True))
     rows = table[table["time"].isin(kept) | table["time"].isna()]
-    return rows.assign(time=[texts.get(when, "any") for when in rows["time"]])
+    return rows.assign(time=[texts.get(when, "the same visit") for when in rows["time"]])
 
 
 def curves(page: Page, fit: Fit) -> None:
@@ -276,3 +277,20 @@ def diagnostics(page: Page, fit: Fit) -> None:
     )
     caption = f"At most three of a kind. fit.diagnostics() lists all {len(table):,}."
     page.table("The least settled quantities", caption, rows, figures=rows.columns[1:], folded=True)
+
+
+def moves(page: Page, fit: Fit) -> None:
+    if "sample_stats" not in fit.tree.children:
+        return
+    stats = fit.tree["sample_stats"].dataset
+    accepted = stats["acceptance"].mean(["chain", "draw"]).to_series().dropna()
+    rows = pd.DataFrame(
+        {"Move": accepted.index.str.capitalize(), "Accepted": list(map(words.percent, accepted))}
+    )
+    caption = (
+        "A rejected move costs time, and never makes the answer wrong. Births and splits are "
+        "rarely accepted once the clusters have settled. A trajectory diverged in "
+        f"{words.percent(float(stats['diverging'].mean()))} of draws. From the run's sample_stats."
+    )
+    if not rows.empty:
+        page.table("The sampler's moves", caption, rows, figures=["Accepted"], folded=True)

@@ -1,59 +1,24 @@
 """Whatever the data, no label leaves its figure or runs into another."""
 
 import functools
-import itertools
 import re
 
 import matplotlib
-import numpy as np
 import pytest
 from matplotlib.artist import Artist
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.text import Text
 
 from lsbvar import plots
 from lsbvar.report.figures import wrapping
-from lsbvar.report.figures.sheet import Sheet, settle
+from lsbvar.report.figures.sheet import Sheet
 from lsbvar.report.figures.style import house_style
 from tests.report.cases import SCRIPT, hostile_fit, make_fit, sound_fit
+from tests.report.reading import draw, faults, render
 
-STRUCTURED = ["cluster_curves", "curve_differences", "cluster_networks", "network_matrices"]
-EVERY = [name for name in plots.__all__ if name not in ("comparison", *STRUCTURED)]
+EVERY = [name for name in plots.__all__ if name != "comparison"]
 BY_CLUSTER = [
     *("cluster_count", "cluster_dynamics", "cluster_medians", "covariates_by_cluster"),
     *("membership", "response_tests", "similarity", "trajectories"),
 ]
-
-
-def render(figure, dpi=150):
-    """The pixels, and the words and extent of each text, as they were really drawn."""
-    figure.set_dpi(dpi)
-    drawn, original = [], Text.draw
-
-    def record(text, renderer):
-        original(text, renderer)
-        if text.get_visible() and text.get_text():
-            drawn.append((text.get_text(), text.get_window_extent(renderer).frozen()))
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Text, "draw", record)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-    return np.asarray(canvas.buffer_rgba()).astype(int), drawn
-
-
-def faults(figure):
-    _, drawn = render(figure)
-    frame = figure.bbox.padded(1)
-    found = [
-        f"{words!r} is cut off"
-        for words, box in drawn
-        if not (frame.contains(*box.min) and frame.contains(*box.max))
-    ]
-    for (one, a), (other, b) in itertools.combinations(drawn, 2):
-        if a.padded(-1).overlaps(b.padded(-1)):
-            found.append(f"{one!r} runs into {other!r}")
-    return found
 
 
 @functools.cache
@@ -69,14 +34,6 @@ def crowded_fit():
 @functools.cache
 def large_fit():
     return make_fit(50_000, k=1, visits=3, draws=5)
-
-
-def draw(name, fit, **options):
-    """As on a page."""
-    figure = getattr(plots, name)(fit, **options)
-    with house_style():
-        settle(figure)
-    return figure
 
 
 @pytest.mark.parametrize("name", EVERY)

@@ -1,9 +1,7 @@
-import base64
 import dataclasses
 import gc
 import re
 from concurrent.futures import ThreadPoolExecutor
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import matplotlib
@@ -16,28 +14,11 @@ from lsbvar.report import gallery, results, write_exploration, write_report
 from lsbvar.report import page as page_module
 from lsbvar.report.page import Page
 from tests.report.cases import HOSTILE, PLAIN, SCRIPT, hostile_fit, make_fit, sound_fit
+from tests.report.reading import Read
+
+CURVES = "Mean curves over the paths"
 
 pytestmark = pytest.mark.filterwarnings("error:.*lacks “:lsbvar.LsbvarWarning")
-
-
-class Read(HTMLParser):
-    """A page's visible text, its tags, and its figures by title."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.text, self.tags, self.figures = "", set(), {}
-        self.feed(path.read_text(encoding="utf-8").partition("<body>")[2])
-        self.text = " ".join(self.text.split())
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        self.text += " "
-        if tag == "img":
-            attrs = dict(attrs)
-            self.figures[attrs["alt"]] = base64.b64decode(attrs["src"].partition(",")[2])
-
-    def handle_data(self, data):
-        self.text += data
 
 
 @pytest.fixture
@@ -74,7 +55,7 @@ def test_a_sound_fit_opens_with_its_answers(tmp_path):
     places = [page.text.index(part) for part in opening]
     assert places == sorted(places)
     assert places[0] == 0
-    assert len(page.figures) == 17
+    assert len(page.figures) == 18
     assert b">sum<" in page.figures["Derived quantities by cluster"]
     assert path.stat().st_size < 2_000_000
     assert gc.isenabled()
@@ -112,7 +93,7 @@ def test_names_stay_text(hostile_report):
     assert not page.tags & {"script", "b", "i"}
     for name in (SCRIPT, HOSTILE["factor"], *HOSTILE["levels"]):
         assert name in page.text
-    assert len(page.figures) == 16
+    assert len(page.figures) == 17
     drawn = ""
     for figure in page.figures.values():
         root = ElementTree.fromstring(figure)
@@ -141,14 +122,14 @@ def test_the_other_models(tmp_path, model, phrase):
 def test_an_interrupted_run(tmp_path, draws):
     page = Read(write_report(make_fit(30, (1, 1), k=1, draws=draws), tmp_path / "report.html"))
     assert page.text.startswith("NOT CONVERGED")
-    assert ("Trajectories by cluster" in page.figures) == bool(draws)
+    assert (CURVES in page.figures) == bool(draws)
     assert "Please cite" in page.text
 
 
 def test_a_real_run_writes_its_report_with_the_dropped_subjects(tmp_path):
     simulation = lsbvar.simulate("cohort", 40)
     table = simulation.table.copy()
-    table.loc[table["id"] == 17, "sex"] = None
+    table.loc[table["id"] == 18, "sex"] = None
     table["age"] = [f"wave {round(2 * age)}" for age in table["age"]]
     panel = lsbvar.read_panel(table, id="id", time="age", responses=["weight"], baseline=["sex"])
     length = {"chains": 1, "warmup": 5, "draws": 20, "thin": 1, "components": 4}
@@ -158,7 +139,7 @@ def test_a_real_run_writes_its_report_with_the_dropped_subjects(tmp_path):
     assert page.text.startswith("NOT CONVERGED: one chain")
     assert f"17 {panel.dropped.set_index('id').at[17, 'reason']}" in page.text
     assert f"lsbvar {lsbvar.__version__}" in page.text
-    assert b"wave 0" in page.figures["Trajectories by cluster"]
+    assert b"wave 0" in page.figures[CURVES]
 
 
 def test_heavy_figures_become_bitmaps_to_keep_the_page_small(tmp_path, monkeypatch):

@@ -9,13 +9,9 @@ from lsbvar import InputError, plots
 from lsbvar.report.figures.marks import quantiles
 from lsbvar.report.gallery import publication
 from tests.report.cases import make_fit, sound_fit
+from tests.report.reading import texts
 
 BMI = {"ratio": "weight / height"}
-
-
-def texts(figure):
-    every = [*figure.texts, *(text for key in figure.legends for text in key.texts)]
-    return " ".join(text.get_text().replace("\n", " ") for text in every)
 
 
 def test_quantiles_skip_what_is_missing():

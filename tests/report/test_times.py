@@ -6,8 +6,7 @@ import pytest
 from lsbvar import plots
 from lsbvar.report import write_exploration
 from tests.report.cases import clinic_panel, diary_panel
-from tests.report.test_layout import draw, faults
-from tests.report.test_plots import texts
+from tests.report.reading import draw, faults, texts
 
 pytestmark = pytest.mark.filterwarnings("error:.*lacks “:lsbvar.LsbvarWarning")
 

@@ -136,7 +136,10 @@ def curve_differences(
     for j, name in enumerate(names):
         block, column = divmod(j, sheet.columns)
         curves = [_curve(table, time, group, name) for group in shown.single]
-        x, ends = curves[0][0], np.stack([ends for _, ends in curves])
+        x = np.unique(np.concatenate([times for times, _ in curves]))
+        ends = np.full((len(curves), 3, len(x)), np.nan)  # a cluster may enter late
+        for own, (times, values) in zip(ends, curves, strict=True):
+            own[:, x.searchsorted(times)] = values
         average = np.average(ends[:, 1], axis=0, weights=weights)
         views = [(name, ends), (f"{name}, less the average", ends - average)]
         for row, (label, values) in enumerate(views[:rows]):

@@ -12,7 +12,6 @@ import xarray as xr
 from lsbvar import words
 from lsbvar.data.panel import Panel
 from lsbvar.errors import InputError, unknown
-from lsbvar.posterior.fitted import structure_name
 
 if TYPE_CHECKING:
     from lsbvar.result import Fit
@@ -117,27 +116,27 @@ def row_limits(panels: Sequence[Any]) -> tuple[list[tuple[float, float]], bool]:
 
 def is_mixture(fit: Fit) -> bool:
     """Whether the model lets subjects fall into clusters at all."""
-    return require_fit(fit).draws.model != "parametric"
+    return require_fit(fit).draws.specification.mixture.clustered
 
 
 def by_covariates(fit: Fit) -> bool:
     """Whether the model lets covariates change the chance of each cluster."""
-    return require_fit(fit).draws.model == "lsb"
+    return require_fit(fit).draws.specification.by_covariates
 
 
 def is_diary(fit: Fit) -> bool:
     """Whether the clusters are net of each subject's level, so that their paths look alike."""
-    return structure_name(require_fit(fit)) == "diary"
+    return require_fit(fit).draws.specification.structure.base == "diary"
 
 
 def has_lag(fit: Fit) -> bool:
-    specification = getattr(fit.draws, "specification", None)
-    return specification is None or specification.structure.lags > 0
+    return fit.draws.specification.structure.lags > 0
 
 
 def has_effects(fit: Fit) -> bool:
     """Whether a covariate or a trend bears on the responses."""
-    return len(fit.panel.baseline) > 1 or bool(fit.panel.varying)
+    regressors = fit.draws.specification.regressors
+    return any(term.covariate or term.feature.startswith("x") for term in regressors)
 
 
 def require_fit(fit: Fit) -> Fit:

@@ -108,7 +108,7 @@ def cluster_networks(
     items, note = inputs.choose("response", responses, fit.panel.responses, MOST_ITEMS, "responses")
     edges = require_count("edges", edges)
     if not (networks := _arranged(list(_networks(shown, items)))):
-        return nothing("The model has no lag and one response, so no network.")
+        return nothing("There is no edge to draw.")
     strongest = max(0.05, *(network.edges["weight"].abs().max() for network in networks))
 
     height = 3.1 if len(items) > _NAMED else 2.55 if len(items) > 4 else 2.1
@@ -187,7 +187,10 @@ def _graph(
     if count <= _NAMED:  # room for the names; the ring's radius is about 0.8 inches
         wide += min(wrapping.width("\n".join(items), SMALL - 0.5), 0.75) / 0.8
         tall += 0.25
-    axes.set(xlim=(-wide, wide), ylim=(-tall, tall), aspect="equal", xticks=[], yticks=[])
+    axes.update_datalim([(-wide, -tall), (wide, tall)])
+    axes.margins(0)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set(xticks=[], yticks=[])
     axes.set_axis_off()
 
 
@@ -230,7 +233,7 @@ def network_matrices(
     shown = Shown(fit, _MOST_CLUSTERS + 1, clusters, partition)
     items, note = inputs.choose("response", responses, fit.panel.responses, MOST_ITEMS, "responses")
     if not (networks := _arranged(list(_networks(shown, items)))):
-        return nothing("The model has no lag and one response, so no network.")
+        return nothing("There is no edge to draw.")
     strongest = max(0.05, *(network.edges["weight"].abs().max() for network in networks))
     shades = LinearSegmentedColormap.from_list("edges", [RED, "#f7f7f7", BLUE], 41)
     numbered = len(items) > _NAMED

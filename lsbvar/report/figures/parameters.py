@@ -34,9 +34,9 @@ def cluster_dynamics(
     shown = Shown(fit, 21, clusters, partition)
     single, every = shown.single, fit.panel.responses
     names, note = inputs.choose("response", responses, every, MOST_RESPONSES, "responses")
-    table = shown.table("cluster_dynamics")
-    if table.empty:
+    if not inputs.has_lag(fit):
         return nothing("The model has no lag.")
+    table = shown.table("cluster_dynamics")
     table = table.set_index(["response", "lagged", "cluster"])[marks.ENDS].sort_index()
 
     sheet = Sheet(len(names), len(names), height=0.2 + 0.17 * len(single))
@@ -74,10 +74,12 @@ def coefficients(fit: Fit, *, responses: Names = None, intercept: bool = False) 
     heights = [0.15 + _ROW * len(part) / len(every) for part in parts]
     sheet = Sheet(len(parts), len(names), height=heights, width=PAGE if len(names) > 1 else 5.2)
     for part in parts:
-        symbol = "B" if part["matrix"].iloc[0] == "B" else "Γ"
+        symbol = (
+            " (B)" if part["matrix"].iloc[0] == "B" else " (Γ)"
+        ) * fit.draws.specification.paper
         for name in names:
             rows = part[part["response"] == name]
-            axes = sheet.panel(xlabel=f"Effect on {name} ({symbol})")
+            axes = sheet.panel(xlabel=f"Effect on {name}{symbol}")
             ends = rows[marks.ENDS].to_numpy().T
             marks.intervals(axes, ends, BLUE)
             marks.rule(axes, x=0)
@@ -110,7 +112,14 @@ def _effects_over_time(fit: Fit, table: pd.DataFrame, responses: list[str], note
             ylabel=(f"Effect on {response}" if single else covariate)
             * (place % sheet.columns == 0),
         )
-        marks.fan(axes, time.place(rows["time"]), rows[marks.ENDS].to_numpy(float).T)
+        ends = rows[marks.ENDS].to_numpy(float).T
+        if rows["time"].isna().all():
+            marks.fan(axes, np.array([time.x.min(), time.x.max()]), ends.repeat(2, axis=1))
+            sheet.note(
+                "A time-varying covariate has one effect, on the response at the same visit."
+            )
+        else:
+            marks.fan(axes, time.place(rows["time"]), ends)
         marks.rule(axes, y=0)
         axes.set_ylim(inputs.limits([0, *rows["lower95"], *rows["upper95"]]))
         time.apply(sheet, axes, labelled=last)

@@ -117,7 +117,7 @@ class Sheet:
         return bar
 
     def finish(self, *, square: bool = False) -> Plot:
-        """Fit the labels, and size the figure. With `square`, panels are as high as wide."""
+        """Fit the labels, and size the figure. With `square`, panels are about square."""
         margins = self._sides.sum() + 0.16 * self.columns + 0.2 + self._right
         self._width = max(self._width, margins + 0.9 * self.columns)
         widths = (self._width - margins) * self._ratios / self._ratios.sum()
@@ -136,8 +136,6 @@ class Sheet:
             ticks *= axes.xaxis.get_tick_params().get("labelbottom", True)
             above[row] = max(above[row], _height(axes.get_title()))
             below[row] = max(below[row], ticks + _height(axes.get_xlabel()))
-            if square:
-                axes.set_box_aspect(1)
         tall = (heights + above + below + 0.26).sum() + self._add_key() + self._add_note()
         self.figure.set_size_inches(self._width, tall)
         return self.figure
