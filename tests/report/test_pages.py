@@ -129,7 +129,7 @@ def test_an_interrupted_run(tmp_path, draws):
 def test_a_real_run_writes_its_report_with_the_dropped_subjects(tmp_path):
     simulation = lsbvar.simulate("cohort", 40)
     table = simulation.table.copy()
-    table.loc[table["id"] == 18, "sex"] = None
+    table.loc[table["id"] == 17, "sex"] = None
     table["age"] = [f"wave {round(2 * age)}" for age in table["age"]]
     panel = lsbvar.read_panel(table, id="id", time="age", responses=["weight"], baseline=["sex"])
     length = {"chains": 1, "warmup": 5, "draws": 20, "thin": 1, "components": 4}
