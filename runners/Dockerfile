@@ -9,9 +9,14 @@ RUN apt-get update && apt-get install --yes --no-install-recommends wget \
 
 COPY pyproject.toml README.md LICENSE /src/
 COPY lsbvar /src/lsbvar
-RUN pip install --no-cache-dir '/src[cluster,formats]' && useradd --create-home --uid 1000 lsbvar
+# The version of Ray is also in kuberay.yaml.
+RUN pip install --no-cache-dir '/src[cluster,formats]' ray==2.61.0 \
+    && useradd --create-home --uid 1000 lsbvar
 
 USER lsbvar
 WORKDIR /home/lsbvar
-# Otherwise every new pod would compile the sampler again.
+# Otherwise every new pod would compile the sampler again. It is compiled for a kind of processor
+# that the nodes share, not for the builder's. On ARM, add: --build-arg CPU=generic
+ARG CPU=x86-64-v3
+ENV NUMBA_CPU_NAME=$CPU NUMBA_CPU_FEATURES=""
 RUN python -c 'import lsbvar.sampler; lsbvar.sampler.compile_kernels()'

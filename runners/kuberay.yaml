@@ -2,7 +2,7 @@
 #
 #     kubectl apply -f runners/kuberay.yaml
 #
-# Supply two things first:
+# It needs KubeRay 1.6 or later. Supply two things first:
 # - the image lsbvar:latest, which runners/Dockerfile builds;
 # - the volume claim lsbvar-runs, for the table and the run. Only the head mounts it.
 apiVersion: v1
@@ -21,6 +21,10 @@ spec:
   entrypoint: lsbvar fit data=gapminder sampler.chains=8 out=/runs/gapminder
   shutdownAfterJobFinishes: true
   rayClusterSpec:
+    # Ray doesn't start without a token. KubeRay makes one only if it is told the image's Ray.
+    rayVersion: "2.61.0"
+    authOptions:
+      mode: token
     headGroupSpec:
       rayStartParams:
         # The head's CPUs are for the driver, which stores the draws.

@@ -25,22 +25,33 @@ export RAY_AUTH_MODE=token
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN
 export RAY_USAGE_STATS_ENABLED=0
+# Ray's usual folder belongs to the first user who ran it on a node. This one is short enough for
+# Ray's sockets, and each node makes its own.
+export RAY_TMPDIR=/tmp/lsbvar-$UID-$SLURM_JOB_ID
 
-port=$((20000 + SLURM_JOB_ID % 10000))
+port=$((20000 + 2 * (SLURM_JOB_ID % 5000)))
 address=$(ip_of "${nodes[0]}"):$port
 
+# Port 0 lets the system choose, where Ray's fixed ports would clash with another job's.
 start_on() {
     local node=$1
     shift
     srun --nodes=1 --ntasks=1 --cpus-per-task="$cpus" --nodelist="$node" --overlap \
-        "$quiet_ray" start --block --num-cpus="$cpus" --node-ip-address="$(ip_of "$node")" "$@" &
+        "$quiet_ray" start --block --num-cpus="$cpus" --num-gpus=0 \
+        --node-ip-address="$(ip_of "$node")" --object-store-memory=$((2 ** 30)) \
+        --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "$@" &
 }
 
 # This script runs on the first node, which is therefore the head.
-start_on "${nodes[0]}" --head --port="$port" --include-dashboard=false
+start_on "${nodes[0]}" --head --port="$port" --ray-client-server-port=$((port + 1)) \
+    --include-dashboard=false
+head=$!
 for ((tries = 0; ; tries++)); do
     "$quiet_ray" health-check --address="$address" 2>/dev/null && break
-    ((tries < 20)) || { echo "Ray did not start on ${nodes[0]}." >&2; exit 1; }
+    if ((tries >= 20)) || ! kill -0 "$head" 2>/dev/null; then
+        echo "Ray did not start on ${nodes[0]}." >&2
+        exit 1
+    fi
     sleep 3
 done
 for node in "${nodes[@]:1}"; do

@@ -210,6 +210,8 @@ def _outcome(summary: dict[str, Any]) -> str:
     parts = ["converged" if summary["converged"] else "NOT CONVERGED"]
     sizes = summary["cluster_sizes"]
     parts.append("cluster sizes " + ", ".join(map(str, sizes[:8])) + ", …" * (len(sizes) > 8))
+    if count := len(summary["misfits"]):
+        parts.append(f"{count} misfit{'s' * (count > 1)}")
     if (waic := summary["waic"]) and waic["elpd"] is not None:
         parts.append(f"WAIC {waic['elpd']:.1f}")
     return "; ".join(parts)

@@ -27,7 +27,7 @@ from lsbvar.store import layout, replacement
 from lsbvar.store.reader import open_run
 from lsbvar.store.writer import Writer
 from lsbvar.validation import require_count
-from lsbvar.workflow import lifecycle, settings
+from lsbvar.workflow import cost, lifecycle, settings
 from lsbvar.workflow.restore import new_end, restore
 
 
@@ -99,6 +99,7 @@ def fit(
     folder = None if out is None else folders.new_run_folder(out)
     if folder is not None:
         folders.check_vacant(folder, settings.flag("overwrite", overwrite))
+    cost.check_grid(panel)
     display = Progress(progress, folder.name if folder else "")
     display.remark(panel.describe())
     if structure.base == "growth" and panel.coding["trend"]:
@@ -112,6 +113,7 @@ def fit(
                 problem = build_problem(panel, specification, resolved, sweep)
                 empty = layout.empty_store(panel, specification, resolved, chains, sweep == "full")
                 nodes = layout.nodes_of(empty)
+                cost.check_draws(nodes, schedule.draw_range()[0], in_memory=folder is None)
                 lifecycle.announce(display, schedule, chains, pool, nodes, folder)
                 sampler = {"sweep": sweep, "chains": chains, **length, "warmup": schedule.warmup}
                 attrs = {

@@ -14,6 +14,7 @@ import lsbvar
 from lsbvar.cli.arguments import parse_arguments
 from lsbvar.cli.commands import COMMANDS
 from lsbvar.cli.config import section
+from lsbvar.execution.ray.private import LONGEST_FOLDER
 
 ROOT = Path(__file__).parents[2]
 
@@ -81,6 +82,11 @@ def test_slurm_starts_quiet_nodes_and_fits_on_them(calls_of):
         assert_quiet(node)
         assert node["quiet_home"]
         assert (node["RAY_AUTH_MODE"], node["RAY_AUTH_TOKEN"]) == ("token", fit["RAY_AUTH_TOKEN"])
+        # Nothing that a second job on the node would also take.
+        assert (
+            "1234567" in node["RAY_TMPDIR"] and len(node["RAY_TMPDIR"] + "/ray") <= LONGEST_FOLDER
+        )
+        assert {"--min-worker-port=0", "--dashboard-agent-listen-port=0"} < set(node["argv"])
 
 
 def test_a_ray_job_gets_its_arguments_as_typed(calls_of):
@@ -95,6 +101,10 @@ def test_kuberay_manifest():
     config_map, job = yaml.safe_load_all(text)
     assert settings_of(shlex.split(job["spec"]["entrypoint"]))["out"].startswith("/runs/")
     cluster = job["spec"]["rayClusterSpec"]
+    assert cluster["authOptions"] == {"mode": "token"}
+    image = (ROOT / "runners" / "Dockerfile").read_text(encoding="utf-8")
+    assert f"ray=={cluster['rayVersion']}" in image
+    assert image.index("ENV NUMBA_CPU_NAME") < image.index("compile_kernels")
     groups = [cluster["headGroupSpec"], *cluster["workerGroupSpecs"]]
     head, *workers = [group["template"]["spec"]["containers"][0] for group in groups]
     for container in (*workers, head):

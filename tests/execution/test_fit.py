@@ -1,6 +1,7 @@
 import dataclasses
 import os
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -157,13 +158,34 @@ def test_a_failed_report_costs_only_the_report(tmp_path, monkeypatch, unbroken):
         ({"warmup": -1}, "warmup must be a whole number"),
         ({"seed": None}, "seed must be a whole number"),
         ({"overwrite": "false"}, "True or False"),
-        ({"draws": 10**12, "chains": 1000}, "free"),
+        ({"draws": 10**12, "chains": 1000}, "of memory"),
     ],
 )
 def test_a_bad_option_is_named_and_starts_no_run(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         lsbvar.fit(panel(), **FIXED | options, out=tmp_path / "run")
     assert not (tmp_path / "run" / "fit.zarr").exists()
+
+
+def test_what_the_machine_has_no_room_for_is_refused_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=1000))
+    with pytest.raises(InputError, match="free"):
+        lsbvar.fit(panel(), **FIXED, out=tmp_path)
+    monkeypatch.setattr("lsbvar.memory.usable_memory", lambda: 10**7)
+    with pytest.raises(InputError, match=r"2 chains of 100,000 draws .* go to disk"):
+        lsbvar.fit(panel(), **FIXED | {"draws": 10**5})
+    monkeypatch.setattr("lsbvar.memory.usable_memory", lambda: panel().y.nbytes)
+    with pytest.raises(InputError, match="Fitting 12 subjects at"):
+        lsbvar.fit(panel(), **FIXED)
+
+
+def test_a_shells_cap_on_memory_is_seen():
+    code = """
+import resource, lsbvar.memory
+resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
+print(lsbvar.memory.usable_memory())
+"""
+    assert 5e8 < int(runs.python(code).communicate()[0]) < 1e9
 
 
 def test_a_numerical_failure_names_its_chain_and_keeps_the_draws(
