@@ -109,7 +109,7 @@ class Specification:
             **dict.fromkeys(("response", "response_bis", "lagged"), panel.responses),
             **{dim: getattr(panel, dim) for dim in ("varying", "baseline", "membership")},
             **dict.fromkeys(
-                ("effect", "effect_bis"), [describe_feature(f, panel) for f in self.effects]
+                ("effect", "effect_bis"), tuple(describe_feature(f, panel) for f in self.effects)
             ),
             "noise_class": self._noise_classes(panel),
         }

@@ -225,7 +225,10 @@ def _effects(page: Page, fit: Fit) -> None:
         return
     page.section("effects", "Shared effects")
     with page.part("The covariates' effects"):
-        what = "What each adds to a response at every visit, given the visit before, in all clusters alike"
+        what = (
+            "What each adds to a response at every visit, given the visit before, in all "
+            "clusters alike"
+        )
         if changes_with_time(result(fit, "coefficients")):
             what = "How far each moves a response's mean at each time, over all clusters"
         elif not fit.draws.specification.paper:

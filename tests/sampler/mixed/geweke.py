@@ -62,7 +62,7 @@ def quantities(problem, law, draw, y):
 
 
 def check(problem, step, chains=100, length=25, direct=3000, seed=1):
-    """The quantities that fail when `step(draw, y, rng)` alternates with redrawing the responses."""
+    """The quantities that fail when `step(draw, y, rng)` alternates with redrawing responses."""
     rng, law, cells = np.random.default_rng(seed), Law(problem), tuple(problem.missing.T)
     expected, sampled = [], []
     for _ in range(direct):
