@@ -158,3 +158,27 @@ def test_a_zone_is_set_aside(form, given):
 def test_clock_times_are_hours():
     panel = read(labelled(["8:30", "12:00", "25:15", "36:00"]))
     assert panel.times.tolist() == [8.5, 12, 25.25, 36]
+
+
+def test_redcap_events_that_differ_by_a_letter_after_the_arm_are_two_visits():
+    labels = ["start_arm_1", "follow_up_visit_arm_1", "follow_up_visit_arm_1b", "end_arm_1"]
+    events = ["start", "follow_up_visit", "follow_up_visit_b", "end"]
+    with pytest.raises(InputError, match=rf"data\.visits=\[{','.join(events)}\]"):
+        read(labelled(labels, shuffled=False))
+    assert_twins(read(labelled(labels), visits=events), CLEAN)
+    assert_twins(read(labelled(labels), visits=labels), CLEAN)
+
+
+def test_cycles_and_days_are_offered_in_the_order_of_the_rows():
+    with pytest.raises(InputError, match=r"data\.visits=\[C1D1,C1D8,C2D1,C2D8\]"):
+        read(labelled(["C1D1", "C1D8", "C2D1", "C2D8"], shuffled=False))
+
+
+def test_numbers_that_may_not_rise_with_time():
+    with pytest.raises(InputError, match="two-digit years"):
+        read(labelled(["98", "99", "00", "01"]))
+    table = TABLE.assign(days_before=3 - TABLE.age)
+    assert said(read(table, time="days_before"), "Warning", "backwards in time")
+    negative = read(table.assign(days_before=-table.days_before), time="days_before")
+    assert not said(negative, "backwards")
+    assert_twins(negative, CLEAN)

@@ -209,3 +209,10 @@ def test_a_measure_that_is_nearly_a_wanted_one_is_warned_of():
     options = {"measure": "param", "value": "result"}
     assert said(read(edit(MEASURES, 3, "param", "height."), **options), "Warning", "'height.'")
     assert_twins(read(edit(MEASURES, 3, "param", "ｈｅｉｇｈｔ"), **options), CLEAN)
+
+
+def test_a_wrong_id_is_offered_the_real_headings_when_a_row_has_a_responses_name(tmp_path):
+    rows = "".join(f'C{j},"Life span at birth, total (years)",6{j},7{j},8{j}\n' for j in range(6))
+    path = save(tmp_path, "Code,Indicator,2001,2002,2003\n" + rows)
+    with pytest.raises(InputError, match="The choices are: Code, Indicator, 2001"):
+        read(path, id="country", time=None, wide=True, responses=["life"], baseline=None)

@@ -168,7 +168,7 @@ def _separating(error: Conflict, options: Options) -> Column | None:
     def scatter(*groups: np.ndarray) -> float:
         return (values - values.groupby(list(groups)).transform("median")).abs().sum()
 
-    used = {"", *map(fold, mentioned(options.responses + options.varying))}
+    used = {"", *map(fold, (*mentioned(options.responses + options.varying), options.time or ""))}
     columns = [column.take(rows) for column in table.columns if fold(column.name) not in used]
     total = scatter(error.record)
     for column in sorted(columns, key=lambda column: len(column.text)):

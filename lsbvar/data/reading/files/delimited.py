@@ -174,7 +174,7 @@ def _splits(
             continue
         names, several, width = header_score(cells, wanted, options)
         # A title such as "height and weight by id and age" also names the columns.
-        if delimiter == " " and _is_title(lines, len(cells)):
+        if delimiter == " " and (_is_title(lines, len(cells)) or _holds_a_row(cells)):
             names = width = 0
         several &= delimiter != " "
         # With the count of columns known, that says more than the kind of delimiter.
@@ -188,6 +188,11 @@ def _splits(
 def _is_title(lines: list[str], width: int) -> bool:
     below = [line for line in lines[1:12] if line.strip()]
     return 2 * sum(len(line.split()) >= width for line in below) < len(below)
+
+
+def _holds_a_row(cells: list[str]) -> bool:
+    """Whether spaces have only cut up the text in a row that has another delimiter."""
+    return any(cell.count(mark) > 2 for cell in cells for mark in ",;|")
 
 
 def _uncomment(cells: list[str], wanted: Wanted) -> list[str]:

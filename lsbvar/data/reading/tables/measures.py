@@ -11,11 +11,14 @@ import numpy as np
 from lsbvar.data.notes import Notes, count, some
 from lsbvar.data.reading.files.table import Column, Table, fold, natural
 from lsbvar.data.reading.tables.numbers import is_placeholder
+from lsbvar.errors import InputError
 
 
 def spread(table: Table, measure: str, value: str, wanted: Collection[str], notes: Notes) -> Table:
     """The table with a column for each wanted measure, blank on the rows of the others."""
     naming, values = table.column(measure), table.column(value)
+    if values.blank[values.index].all():
+        raise InputError(f"Column {values.name!r} is empty: every value in it is missing.")
     words = naming.words()
     spelling = {fold(word): word for word in sorted(words, reverse=True)}
     names = {

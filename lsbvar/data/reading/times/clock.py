@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from lsbvar.data.notes import Notes, some
-from lsbvar.data.reading.files.table import Column, Table
+from lsbvar.data.reading.files.table import Column, Table, fold
 from lsbvar.data.reading.keywords import DAYS, Options
 from lsbvar.data.reading.tables.numbers import coded, is_placeholder, read_numbers, survey
 from lsbvar.data.reading.times.dates import date_fields, read_dates
 from lsbvar.data.reading.times.ordering import Clock, Labelled, place_labels
 from lsbvar.data.reading.times.waves import as_years, parse_label
 from lsbvar.errors import InputError
+
+COUNTS_DOWN = re.compile(r"before|prior(?!it)|until|remaining|countdown|(?<![a-z])ago(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ def read_times(
                 f"data.time_unit is for dates, but column {column.name!r} holds plain numbers. "
                 "Leave it out, and give the schedule in the column's own unit."
             )
+        if clock is None:
+            _doubt_order(column, sample, values, notes)
         born = read_numbers(*birth, options, notes) if birth else None
         return Times(values, {"kind": "numbers", "unit": None}, birth=born)
     if birth:
@@ -75,6 +80,21 @@ def read_times(
         raise InputError(f"Column {column.name!r} of {table.name} has no times in it.")
     places, clock, names = place_labels(source, options, notes, clock)
     return Times(np.array([places.get(word, np.nan) for word in words])[column.index], clock, names)
+
+
+def _doubt_order(column: Column, typed: list[str], values: np.ndarray, notes: Notes) -> None:
+    """Numbers that rise need not be later: 98, 99, 00, 01, or the days before an operation."""
+    short = {"99", "00"} <= set(typed) and all(len(w) == 2 and w.isdigit() for w in typed)
+    if short and np.diff(sorted(map(int, typed))).max() > 40:
+        raise InputError(
+            f"Column {column.name!r} seems to hold two-digit years that pass a century's end, "
+            "which would put 00 before 99. Write them in full."
+        )
+    if COUNTS_DOWN.search(fold(column.name)) and not (values < 0).any():
+        notes.warn(
+            f"A larger {column.name} is taken to be later. If it counts down to an event, make its "
+            "values negative, or the fit will run backwards in time."
+        )
 
 
 def elapsed(times: Times, origin: np.ndarray) -> np.ndarray:

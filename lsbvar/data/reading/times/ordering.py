@@ -64,7 +64,10 @@ class Labelled:
         return total > 0 and sum(n for a, b, n in pairs if places[a] <= places[b]) >= 0.95 * total
 
     def file_order(self, texts: Collection[str]) -> list[str]:
-        """The longest run of these labels that all rows agree on, unless it is the alphabet's."""
+        """The longest run of these labels that all rows agree on.
+
+        Rows that may just be sorted by label show nothing, unless only the labels' numbers differ.
+        """
         earlier: dict[str, list[str]] = {text: [] for text in self.texts}
         for a, b in sorted(self.successions):
             earlier[b].append(a)
@@ -74,7 +77,9 @@ class Labelled:
                 longest = max((runs[a] for a in earlier[text]), key=len, default=[])
                 runs[text] = [*longest, text] if text in texts else longest
         order = max(runs.values(), key=len, default=[])
-        return [] if order in (sorted(order), sorted(order, key=natural)) else order
+        if order == sorted(order, key=natural):
+            return order if len({parse_label(text).words for text in order}) == 1 else []
+        return [] if order == sorted(order) else order
 
 
 def place_labels(

@@ -33,7 +33,7 @@ BARE_HYPHEN = re.compile(rf"(?<=[^\W\d_])-({DIGITS})")
 TIMED = {*UNITS, "t", "tp", "time", "timepoint", "dag", "tag", "jour", "dia", "día"}
 BACKWARD = re.compile(
     r"(?<![^\W\d_])(before|prior|pre(op|dose)?|ago|earlier|until|till|to|lag|lead|left|remaining|back"
-    r"|countdown|tm|dm|vor(her)?|voor|avant|antes|prima|f[öø]re?|innan|przed|до)(?![^\W\d_])|前"
+    r"|countdown|bce?|tm|dm|vor(her)?|voor|avant|antes|prima|f[öø]re?|innan|przed|до)(?![^\W\d_])|前"
 )
 RELATIVE = re.compile(
     rf"(?P<n>{DIGITS})[ _-]*(?P<unit>[a-z]+)[ _-]+(?:(?P<back>before|prior(?:[ _]to)?|ago|earlier)"
@@ -46,7 +46,7 @@ YEARS = re.compile(
 )
 YEAR_NAME = re.compile(r"(?:[fsact]y|ffy|sfy|(?:fiscal|school|tax)(?:[ _]year)?)[ _'’-]*|['’]")
 HOURS = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))? ?([ap]m)?")
-ARM = re.compile(r"(.+?)(?:_arm_([0-9]+)[a-z]?| \(arm ([0-9]+)(?::.*)?\))", re.IGNORECASE)
+ARM = re.compile(r"(.+?)(?:_arm_([0-9]+)([a-z]?)| \(arm ([0-9]+)(?::.*)?\))", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,13 @@ def same_visit(one: str, other: str, signed: bool) -> bool:
 
 
 def split_arm(text: str) -> tuple[str, str]:
-    """A REDCap event, and the number of its arm, or ''."""
-    match = ARM.fullmatch(text)
-    return (match[1], match[2] or match[3]) if match else (text, "")
+    """A REDCap event, and the number of its arm, or ''.
+
+    A letter after the arm tells apart events whose names REDCap cut short, so it stays.
+    """
+    if not (match := ARM.fullmatch(text)):
+        return text, ""
+    return match[1] + (f"_{match[3]}" if match[3] else ""), match[2] or match[4]
 
 
 def _hyphened(texts: list[str]) -> tuple[list[float], list[float]]:
