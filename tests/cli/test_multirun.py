@@ -136,3 +136,23 @@ def test_a_multirun_keeps_each_old_run_until_its_own_has_draws(cli, small, monke
     assert [
         lsbvar.load(run).tree.attrs["seed"] for run in lsbvar.load_sweep("m")["run"].values
     ] == [9, 9]
+
+
+def test_a_multirun_over_structures(cli, small):
+    assert cli("fit", "-m", *small, "structure=paper,growth,diary", "out=m").status == 0
+    sweep = lsbvar.load_sweep("m")
+    assert list(sweep["structure"].values) == ["paper", "growth", "diary"]
+    for structure, run in zip(sweep["structure"].values, sweep["run"].values, strict=True):
+        assert lsbvar.load(run).tree.attrs["structure"] == structure
+    assert sweep["n_large_clusters"].notnull().all()
+
+
+def test_a_multirun_over_a_structures_fields_is_repeated_by_its_config(cli, small):
+    fields = ["structure.cluster_by=[level]", "structure.errors=normal", "structure.lags=0,1"]
+    words = ["structure=growth", *fields, "structure.subject_effects=false"]
+    assert cli("fit", "-m", *small, *words, "out=m").status == 0
+    run = Path("m/structure.lags=0")
+    chosen = lsbvar.Structure("growth", ["level"], 0, subject_effects=False, errors="normal")
+    assert lsbvar.load(run).draws.specification.structure == chosen
+    assert cli("fit", "--config", run / "config.yaml", "report=false", "out=again").status == 0
+    xr.testing.assert_equal(posterior("again"), posterior(run))

@@ -16,6 +16,7 @@ SMALL = {"components": 4, "chains": 2, "seed": 3, "progress": False, "report": F
 FIXED = {**SMALL, "warmup": 20, "draws": 30, "thin": 2}
 # With `short_stages` no check can pass, so this is thinned four times on its way to the limit.
 STAGED = {**SMALL, "warmup": 20, "max_sweeps": 250}
+KINDS = ("growth", "exact", "diary")
 ROOT = Path(lsbvar.__file__).parents[1]
 
 
@@ -23,6 +24,25 @@ ROOT = Path(lsbvar.__file__).parents[1]
 def panel():
     simulation = lsbvar.simulate(1, subjects=12, seed=5, missing=0.15)
     return lsbvar.read_panel(simulation.table, **simulation.options)
+
+
+@functools.cache
+def structured(kind):
+    """That cohort, gaps and all, for one of `KINDS`: the panel, and the structure that takes it."""
+    simulation = lsbvar.simulate(1, subjects=12, seed=5, missing=0.15)
+    table, options = simulation.table, simulation.options | {"responses": ["y1", "y2"]}
+    if kind == "exact":
+        table["visit"] = table["visit"] + np.random.default_rng(0).uniform(0, 0.9, len(table))
+        options["schedule"] = "exact"
+    elif kind == "diary":
+        table["day"], table["beep"] = divmod(table["visit"], 4)
+        options["time"] = ["day", "beep"]
+    return lsbvar.read_panel(table, **options), "diary" if kind == "diary" else "growth"
+
+
+def fit_of(kind, **options):
+    data, structure = structured(kind)
+    return lsbvar.fit(data, **{"structure": structure, **options})
 
 
 def short_stages(monkeypatch):

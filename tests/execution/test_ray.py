@@ -65,6 +65,11 @@ class TestOnOneRay:
             assert_same_run(fit.result().tree, unbroken)
         assert handlers == [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
 
+    @pytest.mark.parametrize("kind", runs.KINDS)
+    def test_the_other_structures_match_threads_too(self, kind):
+        on_threads = runs.fit_of(kind, **FIXED).tree
+        assert_same_run(runs.fit_of(kind, **FIXED, runner="ray").tree, on_threads)
+
     def test_the_data_go_to_the_object_store_once(self, monkeypatch):
         import ray
 

@@ -49,6 +49,23 @@ print(arviz_stats.loo(tree).n_data_points)
     assert out.split()[::2] == ["18", "12"], err
 
 
+@pytest.mark.parametrize("kind", runs.KINDS)
+def test_format_2_is_plain_to_arviz_and_has_the_shapes_that_it_promises(tmp_path, original, kind):
+    import arviz_stats
+
+    runs.fit_of(kind, **FIXED, out=tmp_path)
+    tree, first = runs.plain_open(tmp_path).load(), runs.plain_open(original)
+    for path in ("posterior/allocation", "posterior/n_clusters", "log_likelihood/y"):
+        assert (tree[path].sizes, tree[path].dtype) == (first[path].sizes, first[path].dtype)
+    assert tree["posterior/theta"].dims[2] == "component"
+    summary = arviz_stats.summary(tree, var_names=["beta", "sigma"])
+    assert len(summary) == tree["posterior/beta"][0, 0].size + tree["posterior/sigma"][0, 0].size
+    manual = (runs.ROOT / "docs/format.md").read_text(encoding="utf-8")
+    for group in tree.children.values():
+        names = [name for name in group.data_vars if not name.startswith(("prior_", "frame_"))]
+        assert [name for name in names if f"`{name}`" not in manual] == []
+
+
 def test_small_chunks_hold_the_same_run_through_a_thinning(tmp_path, monkeypatch):
     runs.short_stages(monkeypatch)
     options = runs.STAGED | {"max_sweeps": 50}
