@@ -12,7 +12,7 @@ demo: .venv/has-lsbvar
 
 # The kernels are compiled first, so that the two workers don't both wait on the compiler.
 test: setup
-	$(BIN)/python -c 'import lsbvar.sampler; lsbvar.sampler.compile_kernels()'
+	$(BIN)/python -m lsbvar.workflow.precompile
 	$(BIN)/python -m pytest -n 2
 
 lint: setup

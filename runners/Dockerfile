@@ -19,4 +19,4 @@ WORKDIR /home/lsbvar
 # that the nodes share, not for the builder's. On ARM, add: --build-arg CPU=generic
 ARG CPU=x86-64-v3
 ENV NUMBA_CPU_NAME=$CPU NUMBA_CPU_FEATURES=""
-RUN python -c 'import lsbvar.sampler; lsbvar.sampler.compile_kernels()'
+RUN python -m lsbvar.workflow.precompile

@@ -104,7 +104,7 @@ def test_kuberay_manifest():
     assert cluster["authOptions"] == {"mode": "token"}
     image = (ROOT / "runners" / "Dockerfile").read_text(encoding="utf-8")
     assert f"ray=={cluster['rayVersion']}" in image
-    assert image.index("ENV NUMBA_CPU_NAME") < image.index("compile_kernels")
+    assert image.index("ENV NUMBA_CPU_NAME") < image.index("precompile")
     groups = [cluster["headGroupSpec"], *cluster["workerGroupSpecs"]]
     head, *workers = [group["template"]["spec"]["containers"][0] for group in groups]
     for container in (*workers, head):
