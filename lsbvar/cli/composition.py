@@ -32,7 +32,7 @@ from omegaconf.errors import OmegaConfBaseException
 from lsbvar.cli.config import PACKAGED, Settings, flattened, overlaid, read_settings
 from lsbvar.cli.options import GROUPS, OPTIONS, checked, mapping_entry, unsupported
 from lsbvar.cli.overrides import Deletion, spelt
-from lsbvar.cli.sources import Sources
+from lsbvar.cli.sources import ConfigFiles
 from lsbvar.errors import InputError, LsbvarWarning, unknown
 
 _PRIMARY = "lsbvar_defaults"
@@ -47,7 +47,9 @@ _HYDRAS_NOTES = re.compile(
 class Composer:
     """Composes the jobs of one command, whose options are `keys`."""
 
-    def __init__(self, keys: Collection[str], sources: Sources, search_path: Any = None) -> None:
+    def __init__(
+        self, keys: Collection[str], sources: ConfigFiles, search_path: Any = None
+    ) -> None:
         self.keys, self.sources = keys, sources
         self._searched = [f"{_SEARCH_PATH}={spelt(search_path)}"] if search_path else []
         self._composed: dict[Any, DictConfig] = {}
@@ -207,7 +209,7 @@ class Composer:
         address = None
         if self.sources.folders or self._searched:
             searched = list(whole.hydra.searchpath)
-            alone = Composer(self.keys, Sources(self.sources.folders), searched)
+            alone = Composer(self.keys, ConfigFiles(self.sources.folders), searched)
             with self._explained():
                 address = OmegaConf.select(alone.config(chosen), _ADDRESS)
         if composed not in (None, address):

@@ -16,7 +16,7 @@ from lsbvar.terminal import shell_word
 _RECORDED = {"model", "seed", "data", "prior", "sampler", "runner"}
 
 
-class Sources(NamedTuple):
+class ConfigFiles(NamedTuple):
     #: Searched in this order, before the packaged groups.
     folders: tuple[Path, ...] = ()
     file: Path | None = None
@@ -26,7 +26,7 @@ class Sources(NamedTuple):
     literal: bool = False
 
 
-def find_sources(flags: Mapping[str, str]) -> Sources:
+def find_sources(flags: Mapping[str, str]) -> ConfigFiles:
     folders = []
     for flag in ("--config-path", "--config-dir"):
         if flag in flags:
@@ -37,13 +37,13 @@ def find_sources(flags: Mapping[str, str]) -> Sources:
     # Groups that came with a run could name a cluster, and so decide where the data go.
     own = tuple(folder for folder in folders if not is_run(folder))
     if file is None:
-        return Sources(own)
+        return ConfigFiles(own)
 
     content = read_yaml(file)
     for_hydra = next((key for key in ("defaults", "hydra") if key in content), None)
     if for_hydra is None:
         literal = "--config" in flags or is_run(file.parent) or content.keys() >= _RECORDED
-        return Sources(own, file, literal=literal)
+        return ConfigFiles(own, file, literal=literal)
     if is_run(file.parent):
         raise InputError(f"{file} has `{for_hydra}:`, which a run's settings never have.")
     if "--config" in flags:
@@ -54,7 +54,7 @@ def find_sources(flags: Mapping[str, str]) -> Sources:
     _refuse_imports(file, content.get("hydra"))
     file = Path(os.path.abspath(file))
     home = next((folder for folder in own if file.is_relative_to(folder)), file.parent)
-    return Sources(tuple(dict.fromkeys((home, *own))), file, file.relative_to(home).as_posix())
+    return ConfigFiles(tuple(dict.fromkeys((home, *own))), file, file.relative_to(home).as_posix())
 
 
 def _primary_file(flags: Mapping[str, str], folders: list[Path]) -> Path | None:

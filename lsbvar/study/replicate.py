@@ -30,7 +30,7 @@ class Cell(NamedTuple):
         return f"scenario {self.scenario}, {self.model}, replicate {self.replicate}"
 
 
-class Band(NamedTuple):
+class ForecastBand(NamedTuple):
     """Forecasts over (subject, step, response)."""
 
     lower: np.ndarray
@@ -91,7 +91,7 @@ def phi_new(settings: Settings) -> xr.DataArray:
     return draws.rename(subject="point").reset_coords(drop=True)
 
 
-def oracle_band(truth: Simulation, rows: slice, known: int) -> Band:
+def oracle_band(truth: Simulation, rows: slice, known: int) -> ForecastBand:
     """The forecast from the true atom and the true Σ.
 
     Errors are symmetric, so the median is the path without noise. The band is Gaussian, as the
@@ -107,7 +107,7 @@ def oracle_band(truth: Simulation, rows: slice, known: int) -> Band:
         variances.append(np.diagonal(cov, axis1=1, axis2=2))
     median = np.stack(means, axis=1)
     reach = NormalDist().inv_cdf((1 + BAND) / 2) * np.sqrt(np.stack(variances, axis=1))
-    return Band(median - reach, median, median + reach)
+    return ForecastBand(median - reach, median, median + reach)
 
 
 def adjusted_rand(first: pd.Series, second: pd.Series) -> float:
@@ -146,7 +146,7 @@ def _fit(table: pd.DataFrame, truth: Simulation, model: str, settings: Settings,
 
 def _band(
     fit: Fit, new: pd.DataFrame | None, subjects: list[int] | None, horizon: int, seed: int
-) -> Band:
+) -> ForecastBand:
     table = forecast_table(fit, new, horizon, levels=[BAND], subjects=subjects, seed=seed)
     shape = (-1, horizon, len(fit.panel.responses))
-    return Band(*(table[name].to_numpy().reshape(shape) for name in band_columns([BAND])))
+    return ForecastBand(*(table[name].to_numpy().reshape(shape) for name in band_columns([BAND])))
