@@ -22,6 +22,10 @@ import xarray as xr
 
 import lsbvar
 from benchmarks.cohorts import print_table
+from lsbvar.cli.arguments import parse_arguments
+from lsbvar.cli.calls import fit_keywords
+from lsbvar.cli.commands import COMMANDS
+from lsbvar.cli.overrides import spelt
 from lsbvar.posterior.expression import derive
 
 BASIC = {"id": "id", "time": "t", "responses": ["y"]}
@@ -235,8 +239,29 @@ def schedules(rng: Random, folder: Path) -> None:
     np.testing.assert_allclose(again.times[0, again.asked[0]], steps.times[0, [4, 1]])
 
 
+OVERRIDES = [
+    *("data.path='my (1).csv'", "data.id=id", "data.responses=[a,'b c']", "data.time=[day,beep]"),
+    *("data.reference={sex:male}", "data.missing.y=[-9,x]", "data.step=0.5", "~data.trend"),
+    *("prior.alpha_var=[[1,0],[0,1e-3]]", "structure=growth", "structure.lags=1", "+seed=2"),
+    *("~model=lsb", "sampler.draws=1e3", "overwrite=true", "out=runs/a", "data=gapminder"),
+]
+SWEPT = ["seed=range(1,4)", "model=glob(*,exclude=dp)", "components=int(choice(3,4))", "seed=1,2"]
+
+
+def overrides(rng: Random, folder: Path) -> None:
+    """A command line is composed, and nothing is run. Quoted text arrives as it was typed."""
+    name = mutate("height (cm)", rng, rng.randrange(4))
+    words = [*rng.sample(OVERRIDES, 2), *["-m", rng.choice(SWEPT)] * (rng.random() < 0.3)]
+    at = rng.randrange(len(words))
+    words[at] = mutate(words[at], rng, rng.randrange(3))
+    arguments = parse_arguments(COMMANDS["fit"], [*words, f"data.measure={spelt(name)}"])
+    settings = arguments.settings({key: values[-1] for key, values in arguments.swept.items()})
+    assert settings["data.measure"] == name
+    fit_keywords(settings)
+
+
 CASES: dict[str, Callable[[Random, Path], None]] = {
-    case.__name__: case for case in (delimited, dates, labels, formulas, schedules)
+    case.__name__: case for case in (delimited, dates, labels, formulas, schedules, overrides)
 }
 
 
