@@ -56,7 +56,8 @@ def fit_keywords(settings: Settings) -> dict[str, Any]:
     from lsbvar.model.priors.stated import Prior
     from lsbvar.model.structure import Structure
 
-    fields, choices = section(settings, "prior"), {"base": "paper"} | section(settings, "structure")
+    fields = section(settings, "prior")
+    choices: dict[str, Any] = {"base": "paper", **section(settings, "structure")}
     return {
         **pick(settings, "model", "components", "seed"),
         **section(settings, "sampler"),

@@ -27,7 +27,7 @@ FORMAT = 1
 _LONGEST_NAME = 150  # bytes; file systems allow 255
 _NUMBERS = (
     *("n_subjects", "n_dropped", "max_rhat", "min_ess", "partition_disagreement"),
-    *("n_large_clusters", "sweeps", "seconds"),
+    *("n_large_clusters", "n_main_clusters", "entropy", "sweeps", "seconds"),
 )
 
 

@@ -144,7 +144,7 @@ def test_a_multirun_over_structures(cli, small):
     assert list(sweep["structure"].values) == ["paper", "growth", "diary"]
     for structure, run in zip(sweep["structure"].values, sweep["run"].values, strict=True):
         assert lsbvar.load(run).tree.attrs["structure"] == structure
-    assert sweep["n_large_clusters"].notnull().all()
+    assert sweep["n_main_clusters"].notnull().all()
 
 
 def test_a_multirun_over_a_structures_fields_is_repeated_by_its_config(cli, small):

@@ -23,6 +23,8 @@ FITS = {
     "dp, under the paper's prior": {"model": "dp", "prior": "paper"},
     "parametric": {"model": "parametric"},
     "linear_ddp": {"model": "linear_ddp"},
+    "growth": {"structure": "growth"},
+    "diary, under dp": {"structure": "diary", "model": "dp"},
 }
 # Subjects, responses, baseline and time-varying covariates, and components: at the edges of packs.
 PANELS = [
@@ -36,7 +38,7 @@ PANELS = [
 VISITS = 6
 
 
-def table_and_panel(subjects, k, q, p):
+def table_and_panel(subjects, k, q, p, structure="paper"):
     """Two kinds of dynamics, with gaps, late entry and drop-out."""
     rng = np.random.default_rng(subjects)
     y = rng.normal(size=(subjects, VISITS, k))
@@ -53,16 +55,20 @@ def table_and_panel(subjects, k, q, p):
     table = pd.DataFrame(values, columns=[name for part in names.values() for name in part])
     table["id"], table["visit"] = divmod(table.index, VISITS)
     roles = {"responses": names["y"], "baseline": names["z"] or None, "varying": names["x"] or None}
-    first_visit = "zero" if k == 3 else "condition"
-    return table, lsbvar.read_panel(table, id="id", time="visit", first_visit=first_visit, **roles)
+    if structure == "paper" and k == 3:
+        roles["first_visit"] = "zero"
+    elif structure == "growth" and k % 2 == 0:
+        table["visit"] = table["visit"] + rng.uniform(0, 0.9, len(table))
+        roles["schedule"] = "exact"
+    return table, lsbvar.read_panel(table, id="id", time="visit", **roles)
 
 
 def run(options, subjects, k, q, p, components):
-    table, panel = table_and_panel(subjects, k, q, p)
+    table, panel = table_and_panel(subjects, k, q, p, options.get("structure", "paper"))
     length = {"chains": 4, "warmup": 1, "draws": 4}
     fit = lsbvar.fit(panel, components=components, progress=False, **length, **options)
     new = table[table["id"] < 3].copy()
-    new.loc[new["visit"] > 3, list(panel.responses)] = np.nan
+    new.loc[new["visit"] >= 4, list(panel.responses)] = np.nan
     fit.summary(), fit.partition("vi"), fit.cluster_tests()
     fit.predict(new, 2), fit.classify(new), log_score(fit, new)
 

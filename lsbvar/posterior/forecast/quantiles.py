@@ -70,7 +70,7 @@ def band_table(draws: xr.DataArray, columns: Mapping[str, float]) -> pd.DataFram
     }
     table = labels | dict(zip(columns, quantiles.T, strict=True))
     if {"step", "response"} <= labels.keys():
-        table |= _original_scale(labels["response"], quantiles, list(columns))
+        table.update(_original_scale(labels["response"], quantiles, list(columns)).items())
     return pd.DataFrame(table)
 
 
