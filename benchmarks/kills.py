@@ -1,4 +1,4 @@
-"""Kill fits at random moments, finish them, and compare every stored value with an unbroken run's.
+"""Kill fits at random moments, finish them, and compare their files with an unbroken run's.
 
     python -m benchmarks.kills --kills 300
 
@@ -14,6 +14,7 @@ import collections
 import itertools
 import os
 import random
+import re
 import shutil
 import signal
 import sys
@@ -23,13 +24,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import lsbvar
 from benchmarks.cohorts import print_table
 from lsbvar.execution import driver, schedule
 from lsbvar.store import folder as folders
-from lsbvar.store import replacement
+from lsbvar.store import layout, replacement
+from lsbvar.store.files import MemoryFiles
 
 STRUCTURES = ("paper", "growth", "diary")
 QUIET = {"progress": False, "report": False}
@@ -47,8 +50,27 @@ def before_changes(action: Callable[[], object]) -> Iterator[None]:
         yield
 
 
+def built_once(build: Callable[..., MemoryFiles]) -> Callable[..., MemoryFiles]:
+    """An empty store is half of so short a fit's time, and building it changes no file."""
+    built: dict[tuple[object, ...], MemoryFiles] = {}
+
+    def empty_store(panel: object, specification: Any, prior: Any, *rest: Any) -> MemoryFiles:
+        key = (panel, specification.structure, repr(prior.to_dict()), *rest)
+        if key not in built:
+            built[key] = build(panel, specification, prior, *rest)
+        return MemoryFiles(dict(built[key].contents))
+
+    return empty_store
+
+
 def files(run: Path) -> dict[Path, bytes]:
     return {path.relative_to(run): path.read_bytes() for path in run.rglob("*") if path.is_file()}
+
+
+def lasting(run: Path) -> dict[Path, bytes]:
+    """Every byte of a run, but for the time that it took."""
+    found, root = files(run), Path(folders.STORE, folders.ROOT)
+    return found | {root: re.sub(rb'"seconds":[^,]*', b"", found[root])}
 
 
 class Case:
@@ -61,13 +83,14 @@ class Case:
         self.old, self.run = scratch / f"{structure}-old", scratch / "run"
         lsbvar.fit(self.panel, **self.options, seed=1, warmup=4, draws=12, out=self.old)
         self.cost = {}
+        self.fit()  # what is done only once is no part of the cost
         for overwrite in (False, True):
             self.reset(overwrite)
             changes, began = itertools.count(), time.process_time()
             with before_changes(changes.__next__):
-                fit = self.fit()
+                self.fit()
             self.cost[overwrite] = time.process_time() - began, next(changes)
-        self.unbroken, self.made = fit.tree.load(), files(self.run)
+        self.made = lasting(self.run)
 
     def reset(self, overwrite: bool) -> None:
         shutil.rmtree(self.run, ignore_errors=True)
@@ -109,15 +132,12 @@ class Case:
         else:
             left = OUTCOMES[2 if folders.current(run) == run else 3]
         if left in OUTCOMES[2:]:
-            fit = lsbvar.resume(run, **QUIET)
+            lsbvar.resume(run, **QUIET)
         elif replacement.is_begun(run):
-            fit = lsbvar.resume(run / folders.REPLACEMENT, **QUIET)
+            lsbvar.resume(run / folders.REPLACEMENT, **QUIET)
         else:
-            fit = self.fit()
-        made = files(run)
-        sound = sound and made.keys() == self.made.keys() and fit.tree.attrs["complete"]
-        sound = sound and made[Path(folders.CLUSTERS)] == self.made[Path(folders.CLUSTERS)]
-        return left, sound and fit.tree.equals(self.unbroken)
+            self.fit()
+        return left, sound and lasting(run) == self.made
 
 
 def main() -> None:
@@ -134,6 +154,7 @@ def main() -> None:
         warnings.catch_warnings(action="ignore"),
         mock.patch.multiple(schedule, CHECKS=(8,), DROPPED=2),
         mock.patch.object(driver, "COMMIT_SECONDS", 1e9),
+        mock.patch.object(layout, "empty_store", built_once(layout.empty_store)),
     ):
         cases = {structure: Case(structure, Path(scratch)) for structure in structures}
         kinds = itertools.cycle(itertools.product(structures, (False, True)))
