@@ -21,17 +21,18 @@ from lsbvar.posterior.counts import together
 from lsbvar.simulation.scenarios import SCENARIOS
 from lsbvar.study.replicate import adjusted_rand
 
-HEADER = ["panel", "converged", "seconds", "sweeps a chain", "worst R-hat", "least ESS"]
-HEADER += ["seeds differ by", "clusters above 5%", "ARI"]
+HEADER = ["panel", "converged", "seconds", "CPU seconds", "sweeps a chain", "worst R-hat"]
+HEADER += ["least ESS", "seeds differ by", "clusters above 5%", "ARI"]
 
 
 def row(name: str, panel: lsbvar.Panel, seeds: list[int], **options: object) -> list[str]:
-    summaries, seconds, shares, agreement = [], [], [], []
+    summaries, seconds, cpu, shares, agreement = [], [], [], [], []
     for seed in seeds:
-        began = time.perf_counter()
+        began, used = time.perf_counter(), time.process_time()
         fit = timed_fit(panel, seed=seed, **options)[0]
         summaries.append(fit.summary())
         seconds.append(time.perf_counter() - began)
+        cpu.append(time.process_time() - used)
         shares.append(together(fit.draws.labels)[np.triu_indices(len(panel.subjects), 1)])
         if name in SCENARIOS and name != "single":
             agreement.append(adjusted_rand(fit.partition(), lsbvar.simulate(name).clusters))
@@ -40,7 +41,7 @@ def row(name: str, panel: lsbvar.Panel, seeds: list[int], **options: object) -> 
     return [
         name,
         f"{sum(s['converged'] for s in summaries)} of {len(seeds)}",
-        ", ".join(f"{value:.0f}" for value in seconds),
+        *(", ".join(f"{value:.0f}" for value in values) for values in (seconds, cpu)),
         f"{max(s['sweeps'] for s in summaries):,}",
         f"{max(s['max_rhat'] for s in summaries):.3f}",
         f"{min(s['min_ess'] for s in summaries):,.0f}",

@@ -22,7 +22,8 @@ from lsbvar.study.replicate import adjusted_rand
 def measure(table: pd.DataFrame, reading: dict, fitting: dict) -> dict[str, float]:
     panel, known = lsbvar.read_panel(table, id="id", **reading), table.groupby("id").first()
     began, cpu = time.monotonic(), time.process_time()
-    fit = lsbvar.fit(panel, progress=False, **fitting)
+    with warnings.catch_warnings(action="ignore"):
+        fit = lsbvar.fit(panel, progress=False, **fitting)
     seconds, cpu = time.monotonic() - began, time.process_time() - cpu
     partition = fit.partition()
     return {
@@ -62,7 +63,6 @@ def main() -> None:
     parser.add_argument("--warmup", type=int)
     toy = "--designs levels --diary 2 --seeds 1 --subjects 30 --items 3 --draws 20 --warmup 20"
     args = cohorts.parse(parser, toy)
-    warnings.simplefilter("ignore", lsbvar.LsbvarWarning)
     length = {"draws": args.draws, "warmup": args.warmup}
     seeds = range(1, args.seeds + 1)
 

@@ -55,7 +55,7 @@ def three_groups(
     return table, {"id": "id", "time": "visit", "responses": names, "baseline": ["score"]}
 
 
-def measure(file: Path, options: dict[str, Any], warmup: int, draws: int) -> dict[str, float]:
+def measure(file: Path, options: dict[str, Any], fitting: dict[str, Any]) -> dict[str, float]:
     from lsbvar.report import write_report
 
     def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -64,15 +64,15 @@ def measure(file: Path, options: dict[str, Any], warmup: int, draws: int) -> dic
 
     # Imports, and loading compiled code, are the same at any size and would flatter the ratios.
     small = lsbvar.read_panel(pd.read_csv(file, nrows=5000), **options)
-    lsbvar.fit(small, warmup=5, draws=20, out=file.with_name("first"), progress=False)
+    lsbvar.fit(
+        small, **fitting | {"warmup": 5, "draws": 8}, out=file.with_name("first"), progress=False
+    )
 
     out = file.with_name("run")
     panel, read = timed(lambda: lsbvar.read_panel(file, **options))
-    fit, fitting = timed(
-        lambda: lsbvar.fit(panel, warmup=warmup, draws=draws, out=out, report=False, progress=False)
-    )
+    fit, whole = timed(lambda: lsbvar.fit(panel, **fitting, out=out, report=False, progress=False))
     sample = fit.tree.attrs["seconds"]
-    seconds = [read, sample, fitting - sample, timed(fit.summary)[1]]
+    seconds = [read, sample, whole - sample, timed(fit.summary)[1]]
     seconds.append(timed(lambda: write_report(fit, out / "report.html"))[1])
     files = [path for path in out.rglob("*") if path.is_file()]
     return {
@@ -91,12 +91,12 @@ def peak_memory() -> int:
     return peak if sys.platform == "darwin" else 1024 * peak
 
 
-def row(name: str, made: tuple[pd.DataFrame, dict], length: tuple[int, int], last: float) -> float:
+def row(name: str, made: tuple[pd.DataFrame, dict], fitting: dict, last: float) -> float:
     spawn = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawn) as process:
         file = Path(folder, "cohort.csv")
         made[0].to_csv(file, index=False)
-        found = process.submit(measure, file, made[1], *length).result()
+        found = process.submit(measure, file, made[1], fitting).result()
     total = sum(found[step] for step in STEPS)
     cells = [name, *(f"{found[step]:.1f}" for step in STEPS), f"{total:.1f}"]
     cells += [f"{total / last:.1f}" if last else "", f"{found['memory'] / 1e9:.2f}"]
@@ -105,29 +105,33 @@ def row(name: str, made: tuple[pd.DataFrame, dict], length: tuple[int, int], las
     return total
 
 
+def table(subjects: list[int], visits: list[int], short_series: bool, fitting: dict) -> None:
+    columns = ["subjects", *(f"{step}, s" for step in STEPS), "total, s", "× the row above"]
+    columns += ["peak memory, GB", "stored, MB", "files"]
+    print(f"\n{', '.join(f'{key}={value}' for key, value in fitting.items())}\n")
+    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+    last = 0.0
+    for count in subjects:
+        last = row(f"{count:,}", cohort(count), fitting, last)
+    if short_series:
+        row("17,000, with 2 to 5 visits", three_groups(17_000, 2, 2, 5), fitting, 0)
+    last = 0.0
+    for count in visits:
+        name = f"120, with 4 responses and {count:,} visits"
+        last = row(name, three_groups(120, 4, count, count), fitting, last)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, nargs="*", default=[766, 7660, 76_600])
     parser.add_argument("--visits", type=int, nargs="*", default=[15, 150, 1500])
+    parser.add_argument("--structure", default="paper")
     parser.add_argument("--warmup", type=int, default=WARMUP)
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--short-series", action=argparse.BooleanOptionalAction, default=True)
     options = parse(parser, toy="--subjects --visits 3 --no-short-series --warmup 5 --draws 10")
-    length = (options.warmup, options.draws)
-
-    columns = ["subjects", *(f"{step}, s" for step in STEPS), "total, s", "× the row above"]
-    columns += ["peak memory, GB", "stored, MB", "files"]
-    print(f"4 chains, each of {options.warmup:,} warm-up sweeps and {options.draws:,} draws.\n")
-    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
-    last = 0.0
-    for subjects in options.subjects:
-        last = row(f"{subjects:,}", cohort(subjects), length, last)
-    if options.short_series:
-        row("17,000, with 2 to 5 visits", three_groups(17_000, 2, 2, 5), length, 0)
-    last = 0.0
-    for visits in options.visits:
-        name = f"120, with 4 responses and {visits:,} visits"
-        last = row(name, three_groups(120, 4, visits, visits), length, last)
+    fitting = {name: getattr(options, name) for name in ("structure", "warmup", "draws")}
+    table(options.subjects, options.visits, options.short_series, fitting)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import compileall
+import contextlib
 import json
 import os
 import statistics
@@ -78,14 +79,26 @@ def print_timelines(
     print_table([title, *fits], rows())
 
 
-def runs(options: Namespace) -> None:
-    simulation = lsbvar.simulate("cohort")
+@contextlib.contextmanager
+def _cohort(subjects: int | None = None) -> Iterator[list[str]]:
+    """The overrides that read it from a file."""
+    simulation = lsbvar.simulate("cohort", subjects=subjects)
     with tempfile.TemporaryDirectory() as folder:
         simulation.table.to_csv(path := Path(folder, "cohort.csv"), index=False)
         data = {"path": str(path), **simulation.options}
-        overrides = [f"data.{key}={json.dumps(value)}" for key, value in data.items()]
+        yield [f"data.{key}={json.dumps(value)}" for key, value in data.items()]
+
+
+def runs(options: Namespace) -> None:
+    with _cohort() as overrides:
         fits = {"the paper's run": [*overrides, *PAPER], "to convergence": overrides}
         print_timelines("cohort, 4 chains on Ray", fits, options, "cohort")
+
+
+def growth_run(options: Namespace) -> None:
+    with _cohort(100 if options.toy else None) as overrides:
+        fits = {"`growth`, to convergence": [*overrides, "structure=growth"]}
+        print_timelines("cohort, 4 chains on Ray", fits, options)
 
 
 def startup(options: Namespace) -> None:
@@ -107,15 +120,16 @@ def startup(options: Namespace) -> None:
 
 
 def compilation(options: Namespace) -> None:
-    def once() -> tuple[float, float]:
-        with tempfile.TemporaryDirectory() as empty:
-            code = "import lsbvar.sampler; lsbvar.sampler.compile_kernels()"
-            cache = {} if options.toy else {"LSBVAR_CACHE_DIR": empty}
-            sweep = python("-c", code, **cache)
-            fit = ["-m", "lsbvar", "fit", *SMALL, *(TOY if options.toy else ["runner=local"])]
-            cold, warm = (python(*fit, f"out={empty}/{n}", **cache) for n in "ab")
-        return sweep, cold - warm
+    """A small fit with an empty cache, less the same fit again. `diary` shares `growth`'s code."""
 
-    sweep, rest = zip(*(once() for _ in range(options.repeats)), strict=True)
-    rows = [["the sweep", spread(sweep, 2)], ["the summaries and forecasts", spread(rest, 2)]]
+    def once(structure: str) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            cache = {} if options.toy else {"LSBVAR_CACHE_DIR": empty}
+            fit = ["-m", "lsbvar", "fit", *SMALL, *(TOY if options.toy else ["runner=local"])]
+            fit.append(f"structure={structure}")
+            cold, warm = (python(*fit, f"out={empty}/{n}", **cache) for n in "ab")
+        return cold - warm
+
+    structures = ["paper"] if options.toy else ["paper", "growth"]
+    rows = ([name, spread([once(name) for _ in range(options.repeats)], 2)] for name in structures)
     print_table(["first compilation", "seconds"], rows)

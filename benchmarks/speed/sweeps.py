@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks import cohorts
 from benchmarks.cohorts import spread
-from lsbvar import sampler
+from lsbvar import Structure, sampler
 from lsbvar.model.priors.resolve import resolve_prior
 from lsbvar.model.specification import specify
 from lsbvar.sampler.problem import Problem, build_problem
@@ -34,20 +34,24 @@ def timings(toy: bool) -> Iterator[None]:
 
 
 @functools.cache
-def warmed(case: str, sweep: str) -> tuple[Problem, dict[str, np.ndarray]]:
+def warmed(
+    case: str, sweep: str, structure: str = "paper"
+) -> tuple[Problem, dict[str, np.ndarray]]:
     name, components = CASES.get(case, (case, 50))
     panel = cohorts.panel(name)
-    specification = specify(panel, "lsb", components)
+    specification = specify(panel, "lsb", components, Structure(structure))
     prior = resolve_prior(panel, specification, "auto", 1)
     problem = build_problem(panel, specification, prior, sweep)
-    warmup = WARMUPS[sweep]
+    warmup = 2 if (structure, sweep) == ("growth", "reference") else WARMUPS[sweep]
     state = sampler.start(problem, 1, 2)
     return problem, sampler.advance(problem, state, warmup, warmup=warmup, thin=1)[0]
 
 
-def milliseconds(case: str, sweep: str, thin: int = NEVER, share: float = 1.0) -> float:
-    problem, state = warmed(case, sweep)
-    count, began = int(SWEEPS[sweep] * share), time.thread_time()
+def milliseconds(
+    case: str, sweep: str, thin: int = NEVER, share: float = 1.0, structure: str = "paper"
+) -> float:
+    problem, state = warmed(case, sweep, structure)
+    count, began = max(int(SWEEPS[sweep] * share), 1), time.thread_time()
     sampler.advance(problem, state, count, warmup=0, thin=thin)
     return (time.thread_time() - began) / count * 1e3
 
