@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
 from lsbvar.errors import InputError, NumericalError
 from lsbvar.execution import moments
 from lsbvar.execution.block import Chain, pack
 from lsbvar.execution.pipeline import Pipeline, Round
 from lsbvar.execution.schedule import Schedule
+from lsbvar.execution.settling import has_settled
 from lsbvar.execution.signals import Interrupted, interruptible, stop_requested
 from lsbvar.store import layout
 from lsbvar.store.folder import STORE, resume_command, writing
@@ -105,7 +107,11 @@ class Driver:
             if converged or self._sweeps >= self._schedule.end:
                 return converged
             if (following := self._schedule.after(self._sweeps)) != self._schedule:
-                self._thin(following)
+                self._thin(following, self._schedule.survivors())
+            if self._sweeps == self._schedule.review():
+                if not has_settled(self._stored()):
+                    self._thin(self._schedule.prolonged(), range(0))
+                pipeline.go_on(self._schedule)
             try:
                 self._accept(self._next_round(pipeline, pool))
             except (Interrupted, NumericalError):
@@ -149,19 +155,23 @@ class Driver:
             {name: np.stack([block.draws[name] for block in blocks]) for name in blocks[0].draws}
         )
 
+    def _stored(self) -> xr.DataTree:
+        self._commit()
+        files, folder = self._writer.files, self._writer.folder
+        return open_tree(files if folder is None else folder / STORE)  # type: ignore[arg-type]
+
     def _check(self) -> bool:
         from lsbvar.posterior.diagnostics.diagnosis import diagnose
 
-        self._commit()
-        files, folder = self._writer.files, self._writer.folder
+        tree = self._stored()
         with interruptible(True):
-            diagnosis = diagnose(open_tree(files if folder is None else folder / STORE), quick=True)  # type: ignore[arg-type]
+            diagnosis = diagnose(tree, quick=True)
         self._progress.diagnosed(diagnosis)
         return bool(diagnosis.converged)
 
-    def _thin(self, following: Schedule) -> None:
+    def _thin(self, following: Schedule, kept: range) -> None:
         with writing(self._writer.folder):
-            self._writer.thin(self._schedule.survivors())
+            self._writer.thin(kept)
             self._schedule = following
             self._store_imputed()
             self._writer.commit(**schedule_attrs(following))
@@ -171,6 +181,7 @@ class Driver:
         advanced = self._sweeps > self._writer.attrs["sweeps"]
         if not (advanced or complete):
             return
+        self._writer.provisional = self._sweeps <= (self._schedule.review() or 0)
         with writing(self._writer.folder):
             if advanced:
                 waiting, self._waiting = self._waiting, []

@@ -39,7 +39,7 @@ class Pipeline:
     """Rounds in order, for the driver to `take`.
 
     Chains run on past a convergence check as if it had failed. If it passes, those sweeps are
-    thrown away, so running ahead never changes a result.
+    thrown away, so running ahead never changes a result. At a review they wait for `go_on`.
     """
 
     def __init__(
@@ -58,6 +58,7 @@ class Pipeline:
         self._most_draws = max(1, BLOCK_BYTES // draw_bytes)
         self._size = 1
         self._planned = (sweeps, schedule)
+        self._reviewed = -1
         self._rounds: deque[Round] = deque()
         self._running: dict[int, Future[Block]] = {}
         self._ahead = ROUNDS_AHEAD
@@ -76,6 +77,13 @@ class Pipeline:
             finished = self._rounds.popleft()
             self._dispatch()
             return finished
+
+    def go_on(self, schedule: Schedule) -> None:
+        """After a review, under this schedule."""
+        with self._changed:
+            self._reviewed = self._planned[0]
+            self._planned = (self._reviewed, schedule)
+            self._dispatch()
 
     def wind_down(self) -> None:
         """Plan no more rounds. Those that have begun go on."""
@@ -117,6 +125,8 @@ class Pipeline:
                 return planned
         start, schedule = self._planned
         if start >= schedule.end or len(self._rounds) >= self._ahead:
+            return None
+        if start == schedule.review() != self._reviewed:
             return None
         schedule = schedule.after(start)
         room = max(start, schedule.warmup) + self._most_draws * schedule.thin

@@ -12,6 +12,11 @@ from dataclasses import dataclass, replace
 from lsbvar.errors import InputError, LsbvarWarning
 
 WARMUP = 1000
+FIRST_WARMUP = {"paper": WARMUP, "growth": 400, "diary": 200}  # of a run whose warm-up can grow
+# A run that stops when it converges is reviewed after so many draws. If its chains have not
+# settled, those join a warm-up that is about twice as long. See settling.py.
+REVIEWED = 100
+REVIEWED_WARMUPS = range(200, 8000)
 MAX_SWEEPS = 200_000
 # Draws a chain at which convergence is checked. After a failure at the last of them, the oldest
 # DROPPED join the warm-up and every second one of the rest is kept.
@@ -37,6 +42,7 @@ class Schedule:
         draws: int | None,
         thin: int | None,
         max_sweeps: int | None,
+        first_warmup: int = WARMUP,
     ) -> Schedule:
         thin = thin or 1
         if draws is not None:
@@ -52,7 +58,8 @@ class Schedule:
             return cls(warmup, thin, end, adaptive=False)
 
         if warmup is None:
-            warmup = WARMUP if max_sweeps is None else min(WARMUP, max_sweeps // 2)
+            warmup = first_warmup if chains > 1 else WARMUP
+            warmup = warmup if max_sweeps is None else min(warmup, max_sweeps // 2)
         if max_sweeps is None:
             max_sweeps = max(MAX_SWEEPS, warmup + CHECKS[-1] * thin)
         if max_sweeps < warmup + thin:
@@ -77,7 +84,18 @@ class Schedule:
 
     def next_stop(self, sweeps: int) -> int:
         """The first sweep after this one at which all chains must meet."""
-        return min([self.end, *(check for check in self._checks() if check > sweeps)])
+        stops = [self.review() or 0, *self._checks()]
+        return min([self.end, *(stop for stop in stops if stop > sweeps)])
+
+    def review(self) -> int | None:
+        """The sweep at which the warm-up may be taken up again. No chain runs past it unasked."""
+        sweep = self.warmup + REVIEWED * self.thin
+        due = self.adaptive and not self.thinnings and self.warmup in REVIEWED_WARMUPS
+        return sweep if due and 4 * sweep <= self.end else None
+
+    def prolonged(self) -> Schedule:
+        """The schedule after a review has found that the chains are still on their way."""
+        return replace(self, warmup=2 * self.warmup + REVIEWED * self.thin)
 
     def after(self, sweeps: int) -> Schedule:
         """The schedule for the sweeps after this one, if the run goes on."""

@@ -30,6 +30,7 @@ class Writer:
     def __init__(self, files: Files, root: Node, folder: Path | None) -> None:
         self.files = files
         self.folder = folder
+        self.provisional = False  # whether the draws so far may yet join the warm-up
         self.attrs: dict[str, Any] = dict(root["attributes"])
         self.nodes: dict[str, Node] = copy.deepcopy(root["consolidated_metadata"]["metadata"])
         self._variables = [path for path, node in self.nodes.items() if layout.has_draws(node)]
@@ -129,7 +130,8 @@ class Writer:
 
     def take_over(self) -> None:
         """If this run is to replace another, do that as soon as it has committed draws."""
-        if self.draws and self.folder is not None and (outer := replaced_by(self.folder)):
+        lasting = self.draws and not self.provisional
+        if lasting and self.folder is not None and (outer := replaced_by(self.folder)):
             replacement.take_over(outer)
             self.files, self.folder = DiskFiles(outer / STORE), outer
 

@@ -12,7 +12,7 @@ from lsbvar.execution.block import Chain
 from lsbvar.execution.driver import schedule_attrs, stored_schedule
 from lsbvar.execution.pool import one_blas_thread
 from lsbvar.execution.progress import Progress
-from lsbvar.execution.schedule import Schedule
+from lsbvar.execution.schedule import FIRST_WARMUP, Schedule
 from lsbvar.execution.signals import interruptible, stop_on_signals
 from lsbvar.execution.tasks import check_runner, workers
 from lsbvar.model.mixtures import MAX_COMPONENTS, MODELS
@@ -62,7 +62,8 @@ def fit(
         components: the most clusters that the model can use.
         prior: "auto", "paper", or a `Prior`.
         sweep: "full", "gibbs" or "reference". All three sample the same posterior.
-        warmup: sweeps to discard at the start of each chain.
+        warmup: sweeps to discard at the start of each chain. Without `draws`, more are
+            discarded if the chains turn out not to have settled.
         draws: draws to keep from each chain, which then runs `warmup + draws * thin` sweeps.
             Left out, the chains run until they converge or reach `max_sweeps`.
         thin: sweeps for each draw. Without `draws` it is only where the thinning starts.
@@ -90,9 +91,9 @@ def fit(
         "thin": settings.optional_length("thin", thin),
         "max_sweeps": settings.optional_length("max_sweeps", max_sweeps),
     }
-    schedule = Schedule.plan(chains, **length)
     prior = settings.as_prior(prior)
     structure = as_structure(structure)
+    schedule = Schedule.plan(chains, **length, first_warmup=FIRST_WARMUP[structure.base])
     check_applies(prior, structure)
     specification = specify(panel, model, components, structure)
     check_runner(runner, address)

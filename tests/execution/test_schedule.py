@@ -32,7 +32,8 @@ def test_an_open_run_is_checked_with_a_thousand_draws_or_more_up_to_its_limit():
     visited = list(stops(Schedule.plan(4, None, None, None, None)))
     assert visited[-1][0] == MAX_SWEEPS
     assert visited[-1][1].thin > 16
-    for sweeps, schedule in visited:
+    assert visited[0][0] == visited[0][1].review() == 1100
+    for sweeps, schedule in visited[1:]:
         assert schedule.checks_at(sweeps)
         assert 1000 <= schedule.draws_at(sweeps) <= CHECKS[-1]
 
