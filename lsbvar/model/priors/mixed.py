@@ -48,8 +48,10 @@ def mixed_prior(panel: Panel, specification: Specification, sticks: dict[str, An
         )
     steps = max(float(np.mean(series.stop - series.start)) - 1, 1.0)
     # Atoms differ by about twice what one subject's data can detect. A diary's have so many
-    # entries that a much smaller difference in each already tells them apart.
-    detectable = (0.5 if specification.structure.base == "diary" else 4.0) * noise**2 / steps
+    # entries that a smaller difference in each already tells them apart. Their variance is all but
+    # fixed: were it learnt, it would shrink until many near twins stood for people's quirks.
+    diary, entries = specification.structure.base == "diary", len(specification.of(CLUSTER))
+    detectable = (np.clip(16 / entries, 1.0, 4.0) if diary else 4.0) * noise**2 / steps
     return MixedPrior(
         free_var=10.0,
         shared_scale=np.array(
@@ -64,7 +66,7 @@ def mixed_prior(panel: Panel, specification: Specification, sticks: dict[str, An
                 for a, group in specification.groups(CLUSTER)[0]
             ]
         ),
-        cluster_df=3.0,
+        cluster_df=500.0 if diary else 3.0,
         effect_scale=0.5,
         effect_df=2.0,
         noise_shape=1.0,

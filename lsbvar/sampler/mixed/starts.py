@@ -12,7 +12,7 @@ from lsbvar.sampler.starts import cut_along
 
 # None starts from one cluster. The subject effects would swallow the difference between two kinds,
 # and under so wide a D no split gains anything. Clusters that are too many merge readily.
-_CLUSTERS = (7, 10, 14, 20)
+_CLUSTERS = (7, 10, 13, 16)
 _WILD = 10.0  # standard deviations
 _DIRECTIONS = 3  # of subjects' differences, that a starting partition is cut along
 

@@ -19,6 +19,8 @@ def quantities(problem, law, draw, y):
     structure, labels = problem.specification.structure, draw.labels
     precision, errors = law.precision(draw), law.errors(draw, y)
     scaled = np.tanh(errors * np.sqrt(precision) / 2)
+    others = law.errors(dataclasses.replace(draw, labels=(labels + 1) % problem.components), y)
+    rival = (np.log1p(others**2) - np.log1p(errors**2)).sum(axis=(1, 2))
     gap = np.isnan(problem.series.y) & law.followed[..., None]
     occupied = np.bincount(labels, minlength=problem.components) > 0
     variances = np.einsum("acc->ac", draw.D)
@@ -29,6 +31,7 @@ def quantities(problem, law, draw, y):
             (scaled[np.roll(gap, n, 1)] ** 2).sum() for n in (-1, 1, 2)
         ],
         "errors": (scaled**2).sum(axis=(0, 1)),
+        "errors against the next component's": np.tanh(rival).mean(),
         "errors in turn": (scaled[:, 1:] * scaled[:, :-1]).sum(axis=(0, 1)),
         "errors times lags": [(scaled[:, n:] * np.tanh(y[:, :-n])).sum() for n in (1, 2)],
         "imputed": [np.tanh(y[gap]).sum(), (np.tanh(y[gap]) ** 2).sum()],
@@ -43,6 +46,8 @@ def quantities(problem, law, draw, y):
         "log |correlation|": (np.linalg.slogdet(draw.D)[1] - np.log(variances).sum(axis=1)).mean(),
         "D corner": np.tanh(draw.D[:, :1, 1:2]).sum(),
         "stages": np.log(draw.stage_precision).mean(axis=0),
+        "stages²": (np.log(draw.stage_precision) ** 2).mean(axis=0),
+        "stage times class": np.log(draw.stage_precision[:, 0]) @ np.log(draw.class_scale[:, 0]),
         "classes": [np.log(draw.class_scale).mean(), (np.log(draw.class_scale) ** 2).mean()],
         "power": [draw.power.mean(), (draw.power**2).mean()],
         "κ": [np.log(draw.subject_scale).mean(), (np.log(draw.subject_scale) ** 2).mean()],

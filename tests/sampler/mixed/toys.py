@@ -51,7 +51,9 @@ def toy_panel(times="scheduled", subjects=7, visits=5, k=2, missing=0.25, covari
     )
 
 
-def toy(times="scheduled", model="lsb", components=4, sweep="full", choices=(), **shape):
+def toy(
+    times="scheduled", model="lsb", components=4, sweep="full", choices=(), stick_mean=-0.3, **shape
+):
     """Under a prior that keeps the series tame. Its responses are mere placeholders."""
     panel = toy_panel(times, **shape)
     structure = lsbvar.Structure("diary" if times == "diary" else "growth", **dict(choices))
@@ -70,7 +72,7 @@ def toy(times="scheduled", model="lsb", components=4, sweep="full", choices=(), 
         noise_shape=4.0,
         noise_rate=np.linspace(2.0, 3.0, len(given.noise_rate)),
         df_range=np.array([3.0, 30.0]),
-        alpha_mean=np.array([-0.3, 0.4, -0.2]),
+        alpha_mean=np.array([stick_mean, 0.4, -0.2]),
     )
     return dataclasses.replace(problem, prior=prior)
 

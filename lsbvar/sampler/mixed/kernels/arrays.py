@@ -129,11 +129,15 @@ class Kept(Record):
 
 
 class Pace(Record):
-    """How often the dearer steps are made, in sweeps. The `Plan` says what a move does then."""
+    """How the steps are made, and every how many sweeps. The `Plan` says what a move does then."""
 
     whole: int = 1  # the coefficients beyond the head are drawn; in between they are held
-    births: int = 1
+    collapsed: int = 0  # allocations without the atoms; 0 for never
     jumps: int = 1  # splits, merges and exchanges
+    kept: float = 0.0  # see `draw_block`. It is 0 after a move that leaves the block stale.
+    # Leading components that a sweep without jumps chooses among: at least those of a trajectory.
+    allocated: int = 2**15
+    spreads: int = 1  # rounds of the moves on D
     reallocated: int = 0  # leading components that are weighed again with λ integrated out
 
 
@@ -168,8 +172,11 @@ class Scratch(Allocating):
     blocks: ndarray  # (H, d, d + coefficients + 1)
     stack: ndarray  # (H d, coefficients + 1)
     system: ndarray
-    alone: ndarray  # (k, d, d + 1) one subject's systems
     places: ndarray  # see trajectory.py
+    # collapsed.py
+    cluster_sums: ndarray  # (statistics, WIDTH)
+    cluster_system: ndarray  # (d, d + 1, WIDTH)
+    by_component: ndarray  # (2, WIDTH)
     # residuals.py, spread.py and latents.py
     coefficients: ndarray  # (k, columns, WIDTH) each subject's own
     effect_precision: ndarray  # (k, e, e) D⁻¹
@@ -194,8 +201,8 @@ class Scratch(Allocating):
 
 
 def slice_count(effects: int) -> int:
-    """Of a response: two tails, the power, D's Cholesky factor, and two moves for each stage."""
-    return 3 + effects * (effects + 1) // 2 + 4
+    """Of a response: two tails, the power, two moves for each stage, and those on D's factor."""
+    return 3 + 4 + max(effects * (effects + 3) // 2 - 1, 0)
 
 
 def allocate_scratch(data: Rows, plan: Plan, pace: Pace) -> Scratch:
@@ -238,7 +245,9 @@ def allocate_scratch(data: Rows, plan: Plan, pace: Pace) -> Scratch:
         blocks=zeros(H, d, padded(d) + room),
         stack=zeros(H * d, room),
         system=zeros(wide + 1, room),
-        alone=zeros(k, d, padded(d + 1)),
+        cluster_sums=zeros(features, WIDTH),
+        cluster_system=zeros(d, d + 1, WIDTH),
+        by_component=zeros(2, WIDTH),
         places=integers(LEADING * d + moved),
         coefficients=zeros(k, columns, WIDTH),
         effect_precision=zeros(k, e, e),

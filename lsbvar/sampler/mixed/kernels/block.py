@@ -13,7 +13,7 @@ import math
 from numpy import ndarray
 from numpy.random import Generator
 
-from lsbvar.sampler.kernels.simd.algebra import draw_gaussian, factor, squared_column
+from lsbvar.sampler.kernels.simd.algebra import clear, factor, solve_upper, squared_column
 from lsbvar.sampler.kernels.simd.decorators import inlined, kernel
 from lsbvar.sampler.kernels.simd.packs import WIDTH, positions, repeat, span, total, where
 from lsbvar.sampler.mixed.kernels.arrays import Rows, RowsPrior, Scratch, Unknowns
@@ -76,17 +76,21 @@ def sum_clusters(state: Unknowns, data: Rows, work: Scratch) -> None:
 def _shift(i: int, row: int, sign: float, data: Rows, work: Scratch) -> None:
     """Whatever lands beyond a response's last column is never read."""
     q, levels, z = data.q, len(data.level_column), data.z_by_subject[i]
+    sums, own = work.moments[row], work.by_subject[i]
+    if work.row_members[row] == 0:
+        clear(sums, len(sums), sums.shape[1])
+    # Packs overlap where q is not a whole number of them. With the entries innermost, each store
+    # has landed by the time that it is loaded again.
+    for level in range(levels):
+        column = data.level_column[level]
+        for start in range(0, q, WIDTH):
+            signed, s = sign * z[span(start)], span(level * q + start)
+            for entry in range(len(sums)):
+                sums[entry, s] += own[entry, column] * signed
     for a in range(data.k):
-        for entry in range(data.first_entry[a], data.first_entry[a + 1]):
-            sums, own = work.moments[row, entry], work.by_subject[i, entry]
-            for start in range(0, 0 if work.row_members[row] else len(sums), WIDTH):
-                sums[span(start)] = 0.0
-            for start in range(0, work.columns[a], WIDTH):
-                sums[span(levels * q + start)] += sign * own[span(start)]
-            for level in range(levels):
-                weight, part = sign * own[data.level_column[level]], sums[level * q :]
-                for j in range(q):
-                    part[j] += weight * z[j]
+        for start in range(0, work.columns[a], WIDTH):
+            for entry in range(data.first_entry[a], data.first_entry[a + 1]):
+                sums[entry, span(levels * q + start)] += sign * own[entry, span(start)]
     work.row_members[row] += int(sign)
 
 
@@ -139,17 +143,52 @@ def log_evidence(state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch) -
 
 @kernel
 def draw_block(
-    state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch, rng: Generator
+    state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch, rng: Generator, kept: float
 ) -> None:
+    """Replace x by μ + kept (x − μ) + √(1 − kept²) × a fresh draw's departure from μ.
+
+    That is a plain draw at 0. Below 0 it is Adler's overrelaxation, which carries the block on
+    along whatever ridge it shares with D, the gaps or the allocations. x must then be current.
+    """
     sum_clusters(state, data, work)
     for a in range(data.k):
         _factor_response(a, state, data, prior, work)
-        first, size = data.first_entry[a], shared_count(a, data, work)
+        first, size, G = data.first_entry[a], shared_count(a, data, work), state.G[a]
         d = data.first_entry[a + 1] - first
-        draw_gaussian(work.system, size, size, state.G[a], rng)
+        # An atom's μ is linear in G: it departs from that at the old G, and joins that at the new.
+        for h in range(data.components):
+            if work.members[h]:
+                block = work.blocks[h]
+                for x in range(d if kept else 0):
+                    now = _whitened(block, x, d, state.atoms[h, first:])
+                    now += dot(block[x, d:], G, size)
+                    block[x, d + size] += kept * (now - block[x, d + size])
+        for x in range(size if kept else 0):
+            now = _whitened(work.system, x, size, G)
+            work.system[x, size] += kept * (now - work.system[x, size])
+        _draw(work.system, size, size, G, kept, rng)
         for h in range(data.components):
             if work.members[h]:
                 block = work.blocks[h]
                 for x in range(d):
-                    block[x, d + size] -= dot(block[x, d:], state.G[a], size)
-                draw_gaussian(block, d, d + size, state.atoms[h, first:], rng)
+                    block[x, d + size] -= dot(block[x, d:], G, size)
+                _draw(block, d, d + size, state.atoms[h, first:], kept, rng)
+
+
+@inlined
+def _whitened(factored: ndarray, row: int, n: int, x: ndarray) -> float:
+    """A row of U x."""
+    value = 0.0
+    for column in range(row, n):
+        value += factored[row, column] * x[column]
+    return value
+
+
+@kernel
+def _draw(
+    factored: ndarray, n: int, column: int, out: ndarray, kept: float, rng: Generator
+) -> None:
+    fresh = math.sqrt(1 - kept * kept)
+    for x in range(n):
+        out[x] = factored[x, column] + fresh * rng.standard_normal()
+    solve_upper(factored, n, out)

@@ -7,12 +7,9 @@ hold b_i, then S_gg,i, and last b_i without the covariate effects that a traject
 
 from __future__ import annotations
 
-import math
-
-from numpy import ndarray
 from numpy.random import Generator
 
-from lsbvar.sampler.kernels.simd.algebra import combine, copy, draw_gaussian, factor, squared_column
+from lsbvar.sampler.kernels.simd.algebra import combine, copy
 from lsbvar.sampler.kernels.simd.decorators import kernel
 from lsbvar.sampler.kernels.simd.packs import WIDTH, span
 from lsbvar.sampler.kernels.workspace import Tables
@@ -48,7 +45,7 @@ def refresh_statistics(state: Unknowns, data: Rows, work: Scratch) -> None:
 def draw_coefficients(
     state: Unknowns, data: Rows, prior: RowsPrior, work: Scratch, rng: Generator
 ) -> None:
-    draw_block(state, data, prior, work, rng)
+    draw_block(state, data, prior, work, rng, 0.0)
     refresh_statistics(state, data, work)
 
 
@@ -86,31 +83,3 @@ def fill_tables(tables: Tables, data: Rows, count: int, sticks: int, start: int,
     combine(tables.loglik, tables.terms, statistics, count, features, start, stop)
     sticks = min(sticks, data.components - 1)
     combine(tables.logit, tables.alpha, tables.w, sticks, data.m, start, stop)
-
-
-@kernel
-def log_marginal(i: int, state: Unknowns, data: Rows, work: Scratch) -> float:
-    """Subject i's likelihood with the atom integrated out. Leaves its systems factored."""
-    twice, product, statistics = 0.0, 1.0, work.exact.statistics
-    for a in range(data.k):
-        first, system = data.first_entry[a], work.alone[a]
-        d = data.first_entry[a + 1] - first
-        for x in range(d):
-            for y in range(x, d):
-                system[x, y] = statistics[pair_row(data, a, x, y), i]
-            variance = state.cluster_var[data.atom_group[first + x]]
-            system[x, x] += 1 / variance
-            system[x, d] = statistics[first + x, i]
-            product *= variance
-            if not 1e-100 < product < 1e100:
-                twice, product = twice - math.log(product), 1.0
-        twice -= factor(system, d, d + 1)
-        twice += squared_column(system, d, d)
-    return (twice - math.log(product)) / 2
-
-
-@kernel
-def draw_newborn(atom: ndarray, data: Rows, work: Scratch, rng: Generator) -> None:
-    for a in range(data.k):
-        d = data.first_entry[a + 1] - data.first_entry[a]
-        draw_gaussian(work.alone[a], d, d, atom[data.first_entry[a] :], rng)

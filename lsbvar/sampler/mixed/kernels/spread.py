@@ -128,11 +128,29 @@ def _log_target(a: int, state: Unknowns, data: Rows, prior: RowsPrior, work: Scr
 
 @inlined
 def _entry(move: int) -> tuple[int, int]:
-    """The row and column of the Cholesky factor that a move changes, after the stages' four."""
-    row, column = 0, move - SPREAD - 4
-    while column > row:
-        row, column = row + 1, column - row - 1
+    """The entry of the Cholesky factor that a move changes, after the stages' four.
+
+    Column row + 1 stands for the whole row. The first row has no other move.
+    """
+    row, column = 0, move - SPREAD - 3
+    while column > row + 1:
+        row, column = row + 1, column - row - 2
     return row, column
+
+
+@inlined
+def _length(row: int, root: ndarray) -> float:
+    """The standard deviation of an effect."""
+    squares = 0.0
+    for column in range(row + 1):
+        squares += root[row, column] ** 2
+    return math.sqrt(squares)
+
+
+@inlined
+def _log_jacobian(x: float, row: int, column: int, e: int) -> float:
+    """|∂D / ∂root| is ∏ root_jj^(e − j). A row's length is the radius of its row + 1 entries."""
+    return 0.0 if column < row else (e if column > row else e - row) * math.log(x)
 
 
 @kernel
@@ -154,11 +172,15 @@ def _along(
             trial[stage, stage] += variance
     else:
         row, column = _entry(move)
-        root[row, column] = x
-        if row == column:
-            if x <= 0:
-                return -math.inf
-            jacobian = (e - row) * math.log(x)
+        if column >= row and x <= 0:
+            return -math.inf
+        jacobian = _log_jacobian(x, row, column, e)
+        if column > row:
+            stretch = x / _length(row, root)
+            for c in range(row + 1):
+                root[row, c] *= stretch
+        else:
+            root[row, column] = x
         for j in range(e):
             for t in range(e):
                 trial[j, t] = 0.0
@@ -186,7 +208,9 @@ def draw_spread(
         work.stage_variance[stage] += data.class_rows[c] / data.stage_rows[stage] / precision
     copy(state.D[a], work.small[_TRIAL], e, e)
     work.target[0] = _log_target(a, state, data, prior, work)
-    for move in range(SPREAD, state.widths.shape[1]):
+    moves = state.widths.shape[1] - SPREAD
+    for turn in range(work.pace.spreads * moves):
+        move = SPREAD + turn % moves
         if move < SPREAD + 4:
             stage = (move - SPREAD) % 2
             if move >= SPREAD + 2 and data.stage_rows[stage] > 3 * data.subjects:
@@ -197,8 +221,8 @@ def draw_spread(
             if move == SPREAD + 4:
                 _cholesky(state.D[a], root)
             row, column = _entry(move)
-            now = root[row, column]
-            height = work.target[0] + ((e - row) * math.log(now) if row == column else 0.0)
+            now = _length(row, root) if column > row else root[row, column]
+            height = work.target[0] + _log_jacobian(now, row, column, e)
         _draw(now, height, move, a, state, data, prior, work, rng)
         copy(work.small[_TRIAL], state.D[a], e, e)
     for stage in range(2):

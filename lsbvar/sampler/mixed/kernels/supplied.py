@@ -3,9 +3,7 @@
 from lsbvar.sampler.mixed.kernels.block import log_evidence
 from lsbvar.sampler.mixed.kernels.likelihoods import (
     draw_coefficients,
-    draw_newborn,
     fill_tables,
-    log_marginal,
     set_tables,
 )
 from lsbvar.sampler.mixed.kernels.trajectory import (
@@ -17,11 +15,9 @@ from lsbvar.sampler.mixed.kernels.trajectory import (
 __all__ = [
     "draw_coefficient_momentum",
     "draw_coefficients",
-    "draw_newborn",
     "fill_tables",
     "fix_outsiders",
     "log_evidence",
-    "log_marginal",
     "set_force",
     "set_tables",
 ]

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from numpy.random import Generator
 
-from lsbvar.sampler.kernels.gibbs.allocation import draw_allocations
+from lsbvar.sampler.kernels.gibbs.allocation import choose_components, draw_allocations
 from lsbvar.sampler.kernels.health import close_health, open_health
-from lsbvar.sampler.kernels.moves.births import open_clusters
+from lsbvar.sampler.kernels.likelihood.tabulation import load_pack
 from lsbvar.sampler.kernels.moves.exchange import exchange_strata
 from lsbvar.sampler.kernels.moves.hamiltonian import follow_trajectory
 from lsbvar.sampler.kernels.moves.permutations import permute_components
 from lsbvar.sampler.kernels.moves.split_merge import split_or_merge
 from lsbvar.sampler.kernels.simd.decorators import entry_point, inlined, kernel
+from lsbvar.sampler.kernels.simd.packs import WIDTH
 from lsbvar.sampler.kernels.sticks.conditional import draw_sticks
 from lsbvar.sampler.kernels.sticks.relabelling import relabel_components
 from lsbvar.sampler.mixed.kernels.arrays import Kept, Rows, RowsPrior, Scratch, Unknowns
 from lsbvar.sampler.mixed.kernels.block import draw_block
+from lsbvar.sampler.mixed.kernels.collapsed import allocate_without_atoms
 from lsbvar.sampler.mixed.kernels.latents import draw_latents
-from lsbvar.sampler.mixed.kernels.likelihoods import refresh_statistics
+from lsbvar.sampler.mixed.kernels.likelihoods import refresh_statistics, set_tables
 from lsbvar.sampler.mixed.kernels.pointwise import pointwise_log_likelihood
 from lsbvar.sampler.mixed.kernels.precisions import draw_precisions
 from lsbvar.sampler.mixed.kernels.reallocation import reallocate
@@ -49,14 +51,17 @@ def draw_clusters(
     """
     whole = not allocate or (number - 1) % work.pace.whole == 0
     sum_rows(state, data, work, whole)
-    if allocate and work.plan.births and number % work.pace.births == 0:
+    collapsed = work.pace.collapsed > 0 and number % work.pace.collapsed == 0
+    if allocate and collapsed:
         refresh_statistics(state, data, work)
-        open_clusters(state, data, prior, work, rng)
-    if allocate and number % work.pace.jumps == 0:
+        allocate_without_atoms(state, data, work, rng)
+    jumps = number % work.pace.jumps == 0
+    if allocate and jumps:
         split_or_merge(state, data, prior, work, rng)
         exchange_strata(state, data, prior, work, rng)
     relabel_components(state, data, prior, work, rng)
-    draw_block(state, data, prior, work, rng)
+    current = allocate and not (jumps or collapsed)
+    draw_block(state, data, prior, work, rng, work.pace.kept * current)
     if whole:
         draw_shared_scales(state, data, prior, work, rng)
     draw_base_measure(state, data, prior, work, rng)
@@ -65,10 +70,23 @@ def draw_clusters(
     if allocate:
         permute_components(state, data, prior, work, rng)
         follow_trajectory(state, data, prior, work, rng)
-        draw_allocations(state, data, prior, work, rng)
+        if jumps or data.components <= work.pace.allocated:
+            draw_allocations(state, data, prior, work, rng)
+        else:
+            _draw_leading_allocations(state, data, work, rng)
     for pack in range(len(data.has_gaps)):
         set_coefficients(pack, state, data, work)
         set_errors(pack, data, work)
+
+
+@inlined
+def _draw_leading_allocations(state: Unknowns, data: Rows, work: Scratch, rng: Generator) -> None:
+    """Among the leading components, for the subjects in them. The rest are nearly always empty."""
+    count = work.pace.allocated
+    set_tables(work.exact, state, data, work, count)
+    for start in range(0, data.subjects, WIDTH):
+        load_pack(data, work, count, start)
+        choose_components(state, data, work, count, start, rng)
 
 
 @inlined
