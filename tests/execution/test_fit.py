@@ -179,6 +179,14 @@ def test_what_the_machine_has_no_room_for_is_refused_at_once(tmp_path, monkeypat
         lsbvar.fit(panel(), **FIXED)
 
 
+def test_a_forecast_that_the_machine_has_no_room_for_is_refused_at_once(unbroken, monkeypatch):
+    monkeypatch.setattr("lsbvar.memory.usable_memory", lambda: 2 * 10**9)
+    fit = lsbvar.Fit(unbroken)
+    for forecast in (fit.predict, fit.forecast_table):
+        with pytest.raises(InputError, match=r"1,000,000 samples .* GB.* Ask for fewer samples"):
+            forecast(horizon=1000, samples=10**6)
+
+
 def test_a_shells_cap_on_memory_is_seen():
     code = """
 import resource, lsbvar.memory
