@@ -1,6 +1,6 @@
 """How often the checks of fit object to data that were simulated from a fitted model.
 
-python -m benchmarks.false_alarms --data DIR
+python -m benchmarks.false_alarms --data DIR [--structure growth]
 """
 
 from __future__ import annotations
@@ -28,23 +28,24 @@ def replicate(fit: lsbvar.Fit, draw: int) -> lsbvar.Panel:
     table = panel.covariates.iloc[subject].reset_index(drop=True)
     table[names] = y[subject, visit]
     table = table.assign(subject=subject, when=clock(panel)[subject, visit])
-    kept = {key: panel.coding["options"][key] for key in ("baseline", "trend", "first_visit")}
+    keys = ("baseline", "trend", "first_visit", "schedule")
+    kept = {key: panel.coding["options"].get(key) for key in keys}
     return lsbvar.read_panel(table, id="subject", time="when", responses=names, **kept)
 
 
 def main() -> None:
     parser = cohorts.parser(__doc__)
     parser.add_argument("--replicates", type=int, default=40, help="of each panel, at most 100")
-    parser.add_argument("--toy", action="store_true")
+    parser.add_argument("--structure", default="paper")
     options = parser.parse_args()
     count, panels = (2, ["gapminder"]) if options.toy else (options.replicates, options.panels)
+    settings = SAMPLER | {"structure": options.structure, "progress": False}
 
     def row(name: str) -> list[str]:
         with warnings.catch_warnings(action="ignore"):
-            fit = lsbvar.fit(cohorts.panel(name, options.data), **SAMPLER, progress=False)
+            fit = lsbvar.fit(cohorts.panel(name, options.data), **settings)
             refits = (
-                lsbvar.fit(replicate(fit, draw), **SAMPLER, seed=draw, progress=False)
-                for draw in range(count)
+                lsbvar.fit(replicate(fit, draw), **settings, seed=draw) for draw in range(count)
             )
             found = [{misfit.kind for misfit in misfits(refit)} for refit in refits]
         kinds = Counter(kind for each in found for kind in each)
