@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -252,7 +252,10 @@ class Fit:
     def characteristics(
         self, loss: str = MAIN, merge_twins: bool = True, *, clusters: int | None = None
     ) -> pd.DataFrame:
-        """Baseline covariates, first visits and follow-up, for "all" subjects and by cluster."""
+        """Baseline covariates, first visits and follow-up, for "all" subjects and by cluster.
+
+        A diary has each person's mean in place of the first visit.
+        """
         found = self.clustering(loss, merge_twins, clusters)
         return found.labelled(description.characteristics(found))
 
@@ -284,7 +287,15 @@ class Fit:
         loss: str = MAIN,
         merge_twins: bool = True,
         clusters: int | None = None,
-        **reading: Any,
+        id: str | None = None,
+        categorical: Sequence[str] | str | None = None,
+        missing: Sequence[object] | Mapping[str, Sequence[object]] | None = None,
+        not_missing: Sequence[str] | None = None,
+        sheet: str | None = None,
+        header_row: int | None = None,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
     ) -> pd.DataFrame:
         """A later outcome's mean, or risk, in each cluster, corrected for misclassification.
 
@@ -294,12 +305,35 @@ class Fit:
             adjust: covariates from the table or the fit's baseline ones: a list, or a formula.
             reference: the cluster that `difference` and `odds_ratio` are against.
             event: the value of a binary outcome that counts, unless it is 1, yes or true.
-            reading: `id`, `missing`, `categorical`, `sheet` and the like, as in `read_panel`.
+            loss: the partition whose clusters are compared.
+            merge_twins: as in `partition`.
+            clusters: as in `partition`.
+            id: the table's column of ids. Left out, it has the name that the fitted table's had.
+            categorical: covariates in `adjust` whose numbers are codes.
+            missing: more codes for missing, as in `read_panel`.
+            not_missing: text such as "NA" that is a real level or id.
+            sheet: a sheet's name, or a file's in a zip.
+            header_row: the row of the column names.
+            encoding: of text that is not Unicode.
+            delimiter: one character, or "tab".
+            decimal: "point" or "comma".
         """
         from lsbvar.data.reading.outcomes import read_outcome
         from lsbvar.posterior.outcome import relate
 
         found = self.clustering(loss, merge_twins, clusters)
+        given = {
+            "id": id,
+            "categorical": categorical,
+            "missing": missing,
+            "not_missing": not_missing,
+            "sheet": sheet,
+            "header_row": header_row,
+            "encoding": encoding,
+            "delimiter": delimiter,
+            "decimal": decimal,
+        }
+        reading = {key: value for key, value in given.items() if value is not None}
         outcome = read_outcome(self.panel, table, name, adjust, event, reading)
         return found.labelled(relate(found, outcome, reference))
 
@@ -365,38 +399,143 @@ class Fit:
 
     # Forecasts
 
-    def predict(self, new: Source | None = None, horizon: int = 1, **options: Any) -> xr.DataArray:
-        """Draws (sample, subject, step, response) of the visits after each subject's last.
+    def predict(
+        self,
+        new: Source | Panel | None = None,
+        horizon: int = 1,
+        *,
+        times: Sequence[Any] | None = None,
+        derived: Mapping[str, str] | None = None,
+        samples: int | None = None,
+        seed: int = 1,
+        future: Source | None = None,
+        subjects: Sequence[object] | None = None,
+    ) -> xr.DataArray:
+        """Draws of the visits after each subject's last observed one.
 
-        `new` is a path or DataFrame of other subjects; None means the fitted ones. The options
-        are those of `lsbvar.posterior.forecast.predictions.predict`.
+        Args:
+            new: other subjects, as a file or DataFrame with the fitted table's columns. One visit
+                each is enough, and gaps are fine. None forecasts the fitted subjects.
+            horizon: how many visits ahead.
+            times: the times to forecast at, in place of `horizon`. On a schedule they must be its
+                visits. A time that is not after a subject's last visit gets NaN.
+            derived: more quantities, computed for each draw: `{"bmi": "weight / (height/100)**2"}`.
+            samples: trajectories for each subject. Left out, one for each posterior draw; under
+                `growth` and `diary`, at most 1,000.
+            seed: of the forecast's own noise.
+            future: a table with the time-varying covariates of the coming visits, unless the
+                subjects' own table has them in rows with blank responses.
+            subjects: the ids to forecast. Left out, all.
+
+        Returns:
+            An array over (sample, subject, step, response), with `time` by subject and step.
         """
         from lsbvar.posterior.forecast.predictions import predict
 
-        return predict(self, _subjects(new), horizon, **options)
+        return predict(
+            self,
+            _subjects(new),
+            horizon,
+            times=times,
+            derived=derived,
+            samples=samples,
+            seed=seed,
+            future=future,
+            subjects=subjects,
+        )
 
     def forecast_table(
-        self, new: Source | None = None, horizon: int = 1, **options: Any
+        self,
+        new: Source | Panel | None = None,
+        horizon: int = 1,
+        *,
+        times: Sequence[Any] | None = None,
+        levels: Sequence[float] = (0.8, 0.95),
+        derived: Mapping[str, str] | None = None,
+        samples: int | None = None,
+        seed: int = 1,
+        future: Source | None = None,
+        subjects: Sequence[object] | None = None,
     ) -> pd.DataFrame:
-        """The median and bands of `predict`, a row for each subject, step and response."""
+        """The median and bands of `predict`, a row for each subject, step and response.
+
+        It holds only a block of the draws at a time, so it suits any number of subjects.
+
+        Args:
+            new: other subjects, as a file or DataFrame. None forecasts the fitted ones.
+            horizon: how many visits ahead of each subject's last observed one.
+            times: the times to forecast at, in place of `horizon`.
+            levels: of the central bands. 0.8 gives the columns `lower80` and `upper80`.
+            derived: more quantities, computed for each draw: `{"bmi": "weight / (height/100)**2"}`.
+            samples: trajectories for each subject, as in `predict`.
+            seed: of the forecast's own noise.
+            future: a table with the time-varying covariates of the coming visits.
+            subjects: the ids to forecast. Left out, all.
+        """
         from lsbvar.posterior.forecast.predictions import forecast_table
 
-        return forecast_table(self, _subjects(new), horizon, **options)
+        return forecast_table(
+            self,
+            _subjects(new),
+            horizon,
+            times=times,
+            levels=levels,
+            derived=derived,
+            samples=samples,
+            seed=seed,
+            future=future,
+            subjects=subjects,
+        )
 
-    def classify(self, new: Source, **options: Any) -> pd.DataFrame:
-        """New subjects' probabilities of each cluster, from their covariates and visits so far."""
+    def classify(
+        self,
+        new: Source | Panel,
+        *,
+        samples: int | None = None,
+        loss: str = "binder",
+        merge_twins: bool = True,
+        clusters: int | None = None,
+    ) -> pd.DataFrame:
+        """New subjects' probabilities of each cluster, from their covariates and visits so far.
+
+        The last column, "other", is the chance of a component that is none of those clusters.
+
+        Args:
+            new: a file or DataFrame with the fitted table's columns, or a DataFrame of baseline
+                covariates alone, a row for each subject.
+            samples: how many posterior draws to average over, as in `predict`.
+            loss: the partition whose clusters are meant. Give "main" for those of the report.
+            merge_twins: as in `partition`.
+            clusters: as in `partition`.
+        """
         from lsbvar.posterior.forecast.predictions import classify
 
-        return classify(self, new, **options)
+        return classify(
+            self, new, samples=samples, loss=loss, merge_twins=merge_twins, clusters=clusters
+        )
 
-    def predict_phi(self, new: Source | None = None, **options: Any) -> xr.DataArray:
-        """Draws of the Φ of new subjects, or of the fitted ones."""
+    def predict_phi(
+        self,
+        new: Source | Panel | None = None,
+        *,
+        samples: int | None = None,
+        seed: int = 1,
+        subjects: Sequence[object] | None = None,
+    ) -> xr.DataArray:
+        """Draws of each subject's Φ, over (sample, subject, response, lagged).
+
+        Args:
+            new: other subjects, as in `classify`. None means the fitted ones.
+            samples: draws for each subject, as in `predict`.
+            seed: with the same `samples` and `seed`, these are the matrices behind `predict`.
+            subjects: the ids to give. Left out, all.
+        """
         from lsbvar.posterior.forecast.predictions import predict_phi
 
-        return predict_phi(self, new, **options)
+        return predict_phi(self, new, samples=samples, seed=seed, subjects=subjects)
 
 
-def _subjects(new: Source | None) -> Source | None:
+def _subjects(new: Source | Panel | None) -> Source | Panel | None:
     if isinstance(new, Real):
         raise InputError(
             f"The first argument is a table of new subjects, not {new!r}. To forecast that many "

@@ -12,6 +12,19 @@ from tests.released.interface import arguments, breaks
 
 RELEASED = json.loads(Path(interface.__file__).with_suffix(".json").read_text(encoding="utf-8"))
 
+# These methods took **options, which they handed to functions with these keywords and defaults.
+_DRAWN = {"samples": None, "seed": 1, "subjects": None}
+_FORECAST = _DRAWN | {"derived": None, "future": None}
+for _method, _keywords in {
+    "predict": _FORECAST,
+    "forecast_table": _FORECAST | {"levels": (0.8, 0.95)},
+    "classify": {"samples": None, "loss": "binder", "merge_twins": True},
+    "predict_phi": _DRAWN,
+}.items():
+    _recorded = RELEASED["classes"]["Fit"][_method]["arguments"]
+    del _recorded["**"]
+    _recorded |= {key: {"by name": True, "default": repr(to)} for key, to in _keywords.items()}
+
 
 def test_every_name_argument_and_field_is_still_there():
     python = {part: held for part, held in RELEASED.items() if part != "commands"}

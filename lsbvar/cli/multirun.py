@@ -212,6 +212,7 @@ def _outcome(summary: dict[str, Any]) -> str:
     parts.append("cluster sizes " + ", ".join(map(str, sizes[:8])) + ", …" * (len(sizes) > 8))
     if count := len(summary["misfits"]):
         parts.append(f"{count} misfit{'s' * (count > 1)}")
-    if (waic := summary["waic"]) and waic["elpd"] is not None:
+    paper = summary.get("structure", "paper") == "paper"  # the others' WAIC is no guide
+    if paper and (waic := summary["waic"]) and waic["elpd"] is not None:
         parts.append(f"WAIC {waic['elpd']:.1f}")
     return "; ".join(parts)

@@ -33,11 +33,11 @@ def rank(
         raise unknown("criterion", criterion, CRITERIA)
     _check_same_data(fits, _difference)
     _check_same_likelihood(fits)
-    scaled = next(iter(fits.values())).draws.specification.scaled  # then all of them are
-    if scaled and heldout is not None:
+    if (specification := next(iter(fits.values())).draws.specification).scaled:  # then all are
         raise InputError(
-            "With Student t errors or subject effects, a held-out subject's density has no closed "
-            "form. Add criterion=forecast, which scores its later visits."
+            f"These runs score {specification.likelihood}. Each has fitted those to the data in "
+            "its own way, so their log densities can't be compared. Use criterion=forecast, which "
+            "refits them and scores held-out subjects' later visits."
         )
     rows, pointwise, notes = {}, {}, []
     for name, fit in fits.items():
@@ -58,7 +58,7 @@ def rank(
             "unreliable": unreliable,
             "converged": fit.diagnosis.converged,
         }
-    if notes and not scaled:
+    if notes:
         notes.append("kfold=5 scores held-out subjects instead, with no such approximation.")
     notes += [
         f"{name}: the chains have not converged, so its score may change with the seed."

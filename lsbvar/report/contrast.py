@@ -32,7 +32,7 @@ Grid = list[tuple[str, ...]]
 
 def difference_answer(fit: Fit) -> Answer:
     shown = Shown(fit, _DESCRIBED + 1)
-    points = list(_covariates(shown))
+    points = list(_covariates(shown)) or list(_odds(shown))
     details = []
     if not points and not shown.table("membership").empty:
         details = ["No covariate clearly changes which cluster a subject belongs to."]
@@ -178,3 +178,17 @@ def _covariates(shown: Shown) -> Iterator[str]:
     for _, name, text in sorted(shifts, reverse=True):
         strongest.setdefault(name, text)
     yield from list(strongest.values())[:3]
+
+
+def _odds(shown: Shown) -> Iterator[str]:
+    """Odds ratios clear of 1. A small cluster's chance can double, and still move by little."""
+    if len(shown.fit.panel.membership) < 2:
+        return
+    table = shown.table("odds_ratios", reference=1)
+    table = table[table["cluster"].isin([group.number for group in shown.single])]
+    margin = np.maximum(table["lower95"], 1 / table["upper95"])
+    for row in table.loc[margin[margin > 1].nlargest(3).index].itertuples():
+        yield (
+            f"The odds ratio of cluster {row.cluster}, against cluster 1, is "
+            f"{words.ratio(row.median, row.lower95, row.upper95)} for {row.per}."
+        )

@@ -116,7 +116,6 @@ def describe_data(page: Page, panel: Panel, *, always_plot: bool = True) -> None
             panel,
         )
     if panel.dropped.empty:
-        page.text("No subject was dropped.")
         return
     dropped = panel.dropped.iloc[:, :2].to_numpy(object)
     page.table(

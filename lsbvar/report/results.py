@@ -58,6 +58,8 @@ def results_page(fit: Fit, derived: Derived) -> Page:
         _forecasts(page, fit, derived)
         _chains(page, fit)
     describe_data(page, panel, always_plot=False)
+    if fit.draws.specification.structure.base == "growth" and panel.coding["trend"]:
+        page.text("The trend was not used: under structure=growth the mean curve is free.")
     _methods(page, fit)
     return page
 

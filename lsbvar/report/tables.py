@@ -117,7 +117,7 @@ def characteristics(page: Page, fit: Fit) -> None:
     headings: dict[int | str, str] = {"all": f"All\nn = {len(fit.panel.subjects):,}"}
     for group in shown.groups if len(shown.groups) > 1 else ():
         if group.apart or not group.pooled:
-            name = group.short if group.apart else group.name
+            name = group.short if group.apart else group.name.replace(" ", "\N{NO-BREAK SPACE}")
             headings["apart" if group.apart else group.number] = f"{name}\n{group.size}"
     table, rows = shown.table("characteristics"), []
     for (name, level), own in table.groupby(["variable", "level"], sort=False, dropna=False):

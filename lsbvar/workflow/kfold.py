@@ -20,6 +20,7 @@ from lsbvar.model.priors.stated import Prior
 from lsbvar.posterior.crps import forecast_sums
 from lsbvar.posterior.diagnostics.diagnosis import diagnose
 from lsbvar.posterior.heldout import log_score
+from lsbvar.text import model_name
 from lsbvar.validation import require_count
 from lsbvar.workflow import fitting
 
@@ -73,10 +74,11 @@ def _cross_validate(
             scores[j], converged = result
             unconverged += not converged
     if unconverged:
+        name = model_name({"model": options["model"], "structure": options["structure"].base})
         warnings.warn(
-            f"{unconverged} of the {folds} refits of {options['model']} did not converge, so its "
-            "held-out scores may change with the seed. Refits use the run's own sampler options: "
-            "fit it for longer to lengthen them.",
+            f"{unconverged} of the {folds} refits of {name} did not converge, so its held-out "
+            "scores may change with the seed. Refits use the run's own sampler options: fit it "
+            "for longer to lengthen them.",
             LsbvarWarning,
             stacklevel=3,
         )

@@ -62,7 +62,7 @@ def test_a_sound_fit_has_no_misfit_and_says_so():
     assert fit.summary()["misfits"] == [] and "misfit" not in repr(fit)
     assert "No check of fit finds a misfit." in summary_text(fit)
     table = fit.checks()
-    assert len(table) == 11 and (table["value"].abs() < table["limit"]).all()
+    assert len(table) == 12 and (table["value"].abs() < table["limit"]).all()
     assert fit.summary()["distinctness"] == "one" and fit.summary()["entropy"] is None
 
 
@@ -88,6 +88,14 @@ def test_the_first_misfit_names_the_cause(make, change, words):
 
 def test_the_advice_to_take_logarithms_mends_the_fit():
     assert fit_to(doubling, responses="log(size)").summary()["misfits"] == []
+
+
+def test_a_floor_is_named_and_gets_no_advice_to_take_logarithms():
+    found = misfits(fit_to(lambda rng: np.maximum(sound(rng), 10)))
+    (floor,) = (misfit for misfit in found if misfit.kind == "floor")
+    assert "are 10, the lowest" in floor.detail
+    assert "skew" in [misfit.kind for misfit in found]
+    assert not any("log(" in misfit.advice for misfit in found)
 
 
 def test_a_wild_value_is_found_without_the_reader():

@@ -24,7 +24,6 @@ from lsbvar.data.reading.tables.sources import column_names
 from lsbvar.errors import InputError, unknown
 
 OF_THE_FILE = ("sheet", "header_row", "encoding", "delimiter", "decimal")
-KEYWORDS = ("id", *OF_THE_FILE, "missing", "not_missing", "categorical")
 PLAIN_EVENTS = {("0", "1"): "1", ("no", "yes"): "yes", ("n", "y"): "y", ("false", "true"): "true"}
 
 
@@ -109,9 +108,6 @@ def read_outcome(
 def _options(
     panel: Panel, source: Source, name: str, adjust: object, keywords: Mapping[str, Any]
 ) -> Options:
-    for key in keywords:
-        if key not in KEYWORDS:
-            raise unknown("option for the table of outcomes", key, KEYWORDS)
     # The study's ids keep their words, but its codes need not hold for another table's columns.
     blank = dict.fromkeys((*OF_THE_FILE, "missing", "categorical", "reference"))
     own = {"path": source, "responses": [name], "baseline": adjust, "id": panel.id_name}

@@ -17,10 +17,12 @@ from lsbvar.posterior.timeline import Periods, periods, when
 
 if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
+    from lsbvar.model.structure import Structure
     from lsbvar.posterior.fitted import Fitted
 
 LEAST_SURE = 4.0  # standard errors
 FALSE_ALARMS = 0.002  # the most that one check may raise, over all responses and periods
+MAX_PILE = 0.2  # the share of a response's values that equal its lowest, or its highest
 LONG_SERIES = 40  # visits, from which the data look like a diary
 
 
@@ -95,6 +97,13 @@ class Evidence:
         last = np.maximum.accumulate(position, axis=1)
         return np.hstack([np.full((len(last), 1), -1), last[:, :-1]])
 
+    @cached_property
+    def pile(self) -> tuple[float, str, float]:
+        """At the end of the scale that more values lie on: their share, its name and its value."""
+        y = self.y[np.isfinite(self.y)]
+        ends = {"lowest": y.min(initial=np.inf), "highest": y.max(initial=-np.inf)}
+        return max((((y == at).sum() - 1) / max(len(y), 1), end, at) for end, at in ends.items())
+
     def by_period(self, values: np.ndarray | None = None) -> np.ndarray:
         """Sums over the residuals' cells in each period; without `values`, their number."""
         weights = None if values is None else values[self.seen]
@@ -114,6 +123,10 @@ class Evidence:
     def paper(self) -> bool:
         return structure_name(self.fit) == "paper"
 
+    @property
+    def structure(self) -> Structure:
+        return self.fit.draws.specification.structure
+
     def richer(self, why: str, otherwise: str) -> str:
         """Under the paper's structure, the advice to leave it."""
         if not self.paper:
@@ -121,6 +134,8 @@ class Evidence:
         return f"Try structure={'diary' if self.y.shape[1] > LONG_SERIES else 'growth'}, {why}."
 
     def logarithm(self, otherwise: str) -> str:
+        if self.pile[0] > MAX_PILE:
+            return "No transformation mends that while so many values are at one end of the scale."
         if np.nanmin(self.y) <= 0 or self.name.startswith("log"):
             return otherwise
         return f"Try log({self.name}) as the response."

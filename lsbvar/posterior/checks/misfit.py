@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 CHECKS = (
     Check("wild", "largest residual", subjects.wild),
     Check("flat", "share of subjects that never change", subjects.flat),
+    Check("floor", "share of values at one end of the scale", subjects.floor),
     Check("scale", "log ratio of errors after high and low values", residuals.scale),
     Check("levels", "correlation with the way back to the earlier level", subjects.levels),
     Check("bias", "mean residual at the worst visit", residuals.bias),

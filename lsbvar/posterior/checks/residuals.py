@@ -8,7 +8,7 @@ import numpy as np
 
 from lsbvar import words
 from lsbvar.arrays import quantiles
-from lsbvar.posterior.checks.evidence import Evidence, Measure
+from lsbvar.posterior.checks.evidence import MAX_PILE, Evidence, Measure
 from lsbvar.posterior.checks.replicates import check_fit
 
 MAX_BIAS = 0.3  # the mean residual at a visit
@@ -114,7 +114,7 @@ def skew(evidence: Evidence) -> Measure | None:
         "The errors in {} are skewed, which can make clusters out of one population.",
         f"Those of {evidence.name} have a long {'upper' if value > 0 else 'lower'} tail "
         f"(skewness {words.number(value, 2)}).",
-        evidence.logarithm(reshape) if value > 0 else reshape,
+        evidence.logarithm(reshape) if value > 0 or evidence.pile[0] > MAX_PILE else reshape,
     )
 
 
@@ -130,7 +130,10 @@ def tails(evidence: Evidence) -> Measure | None:
         f"Of those in {evidence.name}, {share:.1%} pass three standard deviations, against 0.3%. A "
         "small cluster may only be collecting outliers.",
         evidence.richer(
-            "whose noise has heavy tails", "Use structure.errors=t, if this run does not."
+            "whose noise has heavy tails",
+            "Try structure.errors=t."
+            if evidence.structure.errors != "t"
+            else "Even Student t errors don't cover them, so check the values.",
         )
         + f" The largest is {evidence.largest()}.",
     )
@@ -151,7 +154,9 @@ def memory(evidence: Evidence) -> Measure | None:
         f"{meaning if value > 0 else 'as measurement error would cause'}.",
         evidence.richer(
             "which remembers more of a subject than its last visit",
-            "Try more structure.lags, up to 3.",
+            f"Try structure.lags={evidence.structure.lags + 1}."
+            if evidence.structure.lags < 3
+            else "Look for a trend or a cycle, and give it as a time-varying covariate.",
         ),
     )
 

@@ -1,4 +1,4 @@
-"""Checks that look at subjects one by one: a wild value, their own noise, their own levels."""
+"""Checks that look at subjects one by one: wild or stuck values, their own noise and levels."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from lsbvar import words
-from lsbvar.posterior.checks.evidence import Evidence, Measure
+from lsbvar.posterior.checks.evidence import MAX_PILE, Evidence, Measure
 from lsbvar.posterior.timeline import deviations
 
 MAX_DOMINANCE = 0.1  # one value's share of all the squared residuals
@@ -30,6 +30,21 @@ def wild(evidence: Evidence) -> Measure | None:
         "A single value of {} is far from what the model expects.",
         f"It is {largest:.0f} standard deviations off, which can widen every subject's bands.",
         f"Look at {evidence.largest()}, and at the visit before.",
+    )
+
+
+def floor(evidence: Evidence) -> Measure | None:
+    """The model has no ties, let alone a pile of them at one end of the scale."""
+    if evidence.count < 50:
+        return None
+    share, end, value = evidence.pile
+    return Measure(
+        share,
+        MAX_PILE,
+        "Values of {} pile up at an end of the scale, which the model takes to have none.",
+        f"Of those of {evidence.name}, {words.percent(share)} are {words.value_text(float(value))},"
+        f" the {end}. Clusters may only follow who stays there, and bands will run past it.",
+        "Try the mean of several related items in their place, or leave such responses out.",
     )
 
 
@@ -75,6 +90,8 @@ def noise(evidence: Evidence) -> Measure | None:
         far, limit = beyond, 0.5
     noisy, quiet = (far & (size > 1)).sum(), (far & (size < 1)).sum()
     worst = _who(evidence, rows[far][np.argsort(p[far], kind="stable")])
+    turn_on = "" if evidence.structure.subject_effects else "Try structure.subject_effects=true."
+    remedy = evidence.richer("which gives each a noise of its own", turn_on)
     return Measure(
         far.sum() / len(rows),
         limit / len(rows),
@@ -82,7 +99,7 @@ def noise(evidence: Evidence) -> Measure | None:
         f"Of {len(rows):,} subjects, the errors in {evidence.name} are over twice the fitted size "
         f"for {noisy:,} and under half of it for {quiet:,}, so their bands are wrong, and clusters "
         "may follow the noise.",
-        f"Look at {worst}. {evidence.richer('which gives each a noise of its own', '')}".strip(),
+        f"Look at {worst}. {remedy}".strip(),
     )
 
 

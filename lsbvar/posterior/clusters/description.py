@@ -15,8 +15,8 @@ import pandas as pd
 from lsbvar.arrays import quantiles
 
 if TYPE_CHECKING:
-    from lsbvar.data.panel import Panel
     from lsbvar.posterior.clusters.partition import Clustering
+    from lsbvar.posterior.draws import Draws
 
 _CHARACTERISTICS = [
     *("variable", "level", "cluster", "n", "percent"),
@@ -82,7 +82,7 @@ def characteristics(clustering: Clustering) -> pd.DataFrame:
     if (assignment >= count).any():
         groups["apart"] = assignment >= count
     rows: list[dict[str, Any]] = []
-    for name, values in _variables(clustering.draws.panel):
+    for name, values in _variables(clustering.draws):
         if isinstance(values.dtype, pd.CategoricalDtype):
             for level in values.cat.categories:
                 for cluster, members in groups.items():
@@ -102,12 +102,16 @@ def is_indicator(covariate: pd.Series) -> bool:
     return pd.api.types.is_float_dtype(covariate) and set(covariate.unique()) == {0, 1}
 
 
-def _variables(panel: Panel) -> Iterator[tuple[str, pd.Series]]:
+def _variables(run: Draws) -> Iterator[tuple[str, pd.Series]]:
+    panel = run.panel
     for name, column in panel.covariates.items():
         yield str(name), column.astype(int).astype("category") if is_indicator(column) else column
     first = panel.y[np.arange(len(panel.y)), panel.start]
-    for name, values in zip(panel.responses, first.T, strict=True):
-        yield f"{name} at the first visit", pd.Series(values)
+    for a, name in enumerate(panel.responses):
+        if run.specification.structure.base == "diary":  # one beep says little of a person
+            yield f"mean {name}", pd.DataFrame(panel.y[..., a]).mean(axis=1)
+        else:
+            yield f"{name} at the first visit", pd.Series(first[:, a])
     yield "visits observed", pd.Series(np.isfinite(panel.y).any(axis=2).sum(axis=1))
 
 

@@ -36,6 +36,7 @@ _ARTEFACTS = {
     "value": "a suspect value",
     "wild": "a wild value",
     "flat": "subjects that never change",
+    "floor": "a floor or ceiling",
     "scale": "noise that grows with the level",
     "levels": "levels that the model lacks",
     "noise": "subjects' unequal noise",
@@ -127,11 +128,12 @@ def _read(pairs: pd.DataFrame, count: int) -> tuple[str, str, str]:
     if len(kinds) == count:
         return "distinct", f"The data hold {count} distinct kinds.", "Few subjects lie between."
     if len(kinds) > 1:
-        joined = "; ".join(words.listed(kind) for kind in kinds if len(kind) > 1)
+        joined = [words.listed(kind) for kind in kinds if len(kind) > 1]
         return (
             "mixed",
             f"The {count} clusters make up {len(kinds)} distinct kinds.",
-            f"These shade into one another, and may be parts of one kind: clusters {joined}.",
+            f"Clusters {joined[0]} shade into one another, and may be parts of one kind."
+            + "".join(f" So may {others}." for others in joined[1:]),
         )
     tendencies = "Read the clusters as tendencies, and not as kinds of subject."
     if len(_linked(pairs[pairs["reading"] == "blend"], count)) == 1:

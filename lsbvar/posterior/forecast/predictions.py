@@ -79,31 +79,7 @@ def predict(
     future: Source | None = None,
     subjects: Sequence[object] | None = None,
 ) -> xr.DataArray:
-    """Draws of the next `horizon` visits after each subject's last observed one.
-
-    Parameters
-    ----------
-    new
-        New subjects, as a file or DataFrame with the fitted table's columns. One visit each is
-        enough, and gaps are fine. None forecasts the fitted subjects.
-    times
-        The times to forecast at, in place of `horizon`. On a schedule they must be its visits. A
-        time that is not after a subject's last visit gets NaN.
-    derived
-        More quantities, computed for each draw: `{"bmi": "weight / (height/100)**2"}`.
-    samples
-        How many trajectories to draw for each subject. By default, one for each posterior draw;
-        under `growth` and `diary`, at most 1,000.
-    future
-        A table with the time-varying covariates of the coming visits, unless the subjects' own
-        table has them in rows with blank responses.
-    subjects
-        The ids to forecast. By default, all.
-
-    Returns
-    -------
-    An array over (sample, subject, step, response), with the coordinate `time` (subject, step).
-    """
+    """See `Fit.predict`."""
     forecast = _Forecast(fit, new, horizon, times, derived, samples, seed, future, subjects)
     _refuse_if_huge(forecast.shape, ", or use forecast_table, which keeps only medians and bands")
     values = np.empty(forecast.shape)
@@ -146,11 +122,7 @@ def classify(
     merge_twins: bool = True,
     clusters: int | None = None,
 ) -> pd.DataFrame:
-    """The probability that each new subject belongs to each cluster of `fit.partition`.
-
-    The last column, "other", is the chance of a component that is none of those clusters. `new` may
-    also be a DataFrame of baseline covariates alone, a row for each subject.
-    """
+    """See `Fit.classify`."""
     if new is None:
         raise InputError(
             "classify needs new subjects. For the fitted ones, use fit.cluster_probabilities()."
@@ -178,11 +150,7 @@ def predict_phi(
     seed: int = 1,
     subjects: Sequence[object] | None = None,
 ) -> xr.DataArray:
-    """Draws of each subject's Φ, over (sample, subject, response, lagged).
-
-    With the same `samples` and `seed`, these are the matrices behind the draws of `predict`.
-    `new` may also be a DataFrame of baseline covariates alone, a row for each subject.
-    """
+    """See `Fit.predict_phi`."""
     sample, streams = Sample.of(fit.draws, samples), _Streams.of(seed)
     who = _anyone(fit, new, sample, subjects)
     responses = np.array(fit.panel.responses, dtype=object)

@@ -177,7 +177,7 @@ def _graph(
         axes.text(
             spot.real,
             spot.imag,
-            wrapping.wrap(item, 0.75, SMALL - 0.5),
+            wrapping.wrap(_breakable(item), 0.75, SMALL - 0.5),
             ha=("center", "left", "right")[side],
             va="center" if abs(node.imag) < 0.7 else "bottom" if node.imag > 0 else "top",
             size=SMALL - 0.5,
@@ -192,6 +192,11 @@ def _graph(
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xticks=[], yticks=[])
     axes.set_axis_off()
+
+
+def _breakable(name: str) -> str:
+    """A long name such as trouble_relaxing reads better on two lines than without its middle."""
+    return name.replace("_", " ") if wrapping.width(name, SMALL - 0.5) > 0.75 else name
 
 
 def _route(start: complex, end: complex, radius: float, directed: bool) -> np.ndarray:

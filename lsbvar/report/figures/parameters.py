@@ -107,10 +107,9 @@ def _effects_over_time(fit: Fit, table: pd.DataFrame, responses: list[str], note
         rows = table[(table["covariate"] == covariate) & (table["response"] == response)]
         last, single = place >= len(panels) - sheet.columns, len(responses) == 1
         axes = sheet.panel(
-            title=covariate if single else f"Effect on {response}" * (place < sheet.columns),
+            title=covariate if single else f"{covariate} on {response}",
             xlabel=time.label * last,
-            ylabel=(f"Effect on {response}" if single else covariate)
-            * (place % sheet.columns == 0),
+            ylabel=(f"Effect on {response}" if single else "Effect") * (place % sheet.columns == 0),
         )
         ends = rows[marks.ENDS].to_numpy(float).T
         if rows["time"].isna().all():

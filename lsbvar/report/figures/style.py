@@ -22,7 +22,7 @@ FAINT = "#dddddd"
 # wine. No figure relies on colour alone: position, a label or a dash pattern says the same.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#882255")
 BLUE, ORANGE, RED = COLOURS[0], COLOURS[1], COLOURS[5]
-DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
+DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 
 SIZE = 9.0  # points: titles and axis labels
@@ -60,8 +60,8 @@ def colour(index: int) -> str:
 
 
 def dash(index: int) -> Any:
-    """The dash pattern that goes with `colour(index)`; the pair repeats only after 32."""
-    return DASHES[(index + index // len(COLOURS)) % len(DASHES)]
+    """The dash pattern that goes with `colour(index)`; the pair repeats only after 40."""
+    return DASHES[index % len(DASHES)]
 
 
 @functools.cache

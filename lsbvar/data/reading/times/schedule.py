@@ -206,6 +206,7 @@ def warn_uneven(schedule: np.ndarray, name: str, notes: Notes) -> None:
     if gaps.max() > 1.2 * gaps.min():  # months of 28 and 31 days are even enough
         notes.warn(
             f"The {count(len(schedule), 'visit')} are unevenly spaced, from {gaps.min():.4g} to "
-            f"{gaps.max():.4g} apart in {name}. The model takes one step for each, however long; "
-            "data.visits or data.step can choose an even schedule."
+            f"{gaps.max():.4g} apart in {name}. Only structure=growth allows for that. The other "
+            "structures take one step for each, however long; for them, data.visits or data.step "
+            "can choose an even schedule."
         )
