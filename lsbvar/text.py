@@ -135,7 +135,8 @@ def comparison_text(table: pd.DataFrame) -> str:
             "the forecasts of held-out subjects' later visits. A lower crps is better: it is in "
             "standard deviations,\nand each response's own is in its units"
         )
-        least, form = 0.0, "{:.3f}".format
+        # A diary's scores are small, since its people differ far more than they vary.
+        least, form = 0.0, ("{:.3f}" if table["crps"].min() >= 0.2 else "{:.4f}").format
     else:
         title = CRITERIA.get(criterion, f"{criterion} cross-validation")
         title += ". A higher elpd is better"
@@ -146,7 +147,7 @@ def comparison_text(table: pd.DataFrame) -> str:
     gap, error = abs(table["difference"].iloc[1]), table["difference_se"].iloc[1]
     reading = (
         f"{best} predicts better than {second}"
-        if gap > max(least, 2 * error)
+        if gap > max(least, 2 * error) and form(gap) != form(0)
         else f"The data do not clearly separate {best} from {second}"
     )
     return "\n".join(

@@ -134,6 +134,7 @@ _COMMANDS = (
             "samples",
             "seed",
             "clusters",
+            "loss",
             *_OUT,
         ),
         runs="RUN",

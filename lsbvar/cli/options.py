@@ -151,6 +151,7 @@ OPTIONS = {
     "adjust": Option(Kind.NAMES, "covariates, from that table or the run: a list or a formula"),
     "event": Option(Kind.TEXT, "the value of a binary outcome that counts (1, yes or true)"),
     "reference": Option(Kind.INTEGER, "the cluster that the others are compared with (1)"),
+    "loss": Option(Kind.TEXT, "the partition in clusters=; main is the report's (binder)"),
     "horizon": Option(Kind.INTEGER, "visits to forecast after each subject's last (1)"),
     "times": Option(Kind.LIST, "the times to forecast at, in place of horizon"),
     "samples": Option(Kind.INTEGER, "simulated paths for each subject"),

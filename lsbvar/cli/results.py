@@ -80,7 +80,8 @@ def predict(arguments: Arguments) -> None:
     table = fit.forecast_table(new, **options)
     _caution(fit, "forecasts")
     if "clusters" in settings:
-        chances = fit.cluster_probabilities() if new is None else fit.classify(new)
+        loss = pick(settings, "loss")
+        chances = fit.cluster_probabilities(**loss) if new is None else fit.classify(new, **loss)
         write_csv(chances.rename_axis("id").reset_index(), settings["clusters"])
     write_csv(table, settings.get("out") or sys.stdout)
     if "out" in settings:

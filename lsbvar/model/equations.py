@@ -119,7 +119,9 @@ def histories_of(
     y = np.full(centre.shape, np.nan)
     y[:, : panel.y.shape[1]] = panel.y
     known = unseen(specification, at, panel.z, panel.w)._replace(
-        y=y - centre, first=plain(start, np.int64), stop=plain(panel.stop, np.int64)
+        y=(y - centre) / frame.amplitude(panel.y)[:, None],
+        first=plain(start, np.int64),
+        stop=plain(panel.stop, np.int64),
     )
     if not len(frame.knots):
         known.level_error[:] = np.maximum(np.isfinite(y).sum(axis=1), 1) ** -0.5

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from lsbvar.data.panel import Panel
 
 _MOST_LOG_SPACING = 3.0
+_FAR = 4.0  # pooled standard deviations: a value within them counts in full towards a subject's own
+_PRIOR_BEEPS = 3  # the weight of the pooled standard deviation in a subject's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,23 @@ class Frame:
         backward = continuation(-self.knots[::-1], self.curve[::-1])[0]
         before = np.maximum(self.knots[0] - time, 0)
         return inside + self.overshoot(time)[..., None] * onward + before[..., None] * backward
+
+    def amplitude(self, y: np.ndarray) -> np.ndarray:
+        """(n, k) each subject's own standard deviation over the pooled one; 1 but in a diary.
+
+        A coefficient of one item on another grows with the ratio of their spreads. So unless each
+        person's are divided out, clusters sort people by how they use the scales.
+        """
+        ratios = np.ones((len(y), y.shape[2]))
+        if len(self.knots):
+            return ratios
+        centred = (y - own_means(y, self.curve[0])[:, None]) / self.scale
+        for i, a in np.argwhere(np.isfinite(y).sum(axis=1) > 1):
+            r = centred[i, np.isfinite(y[i, :, a]), a]
+            sizes, df = np.maximum(np.abs(clipped(r)), np.minimum(np.abs(r), _FAR)), len(r) - 1
+            variance = (sizes @ sizes + 0.25) / (df + 0.25)  # never 0, though nothing varies
+            ratios[i, a] = variance ** (0.5 * df / (df + _PRIOR_BEEPS))
+        return ratios
 
     def slope_error(self) -> np.ndarray:
         """(k,) the standard deviation of the slope at which the mean curve is continued."""

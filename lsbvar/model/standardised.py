@@ -27,14 +27,15 @@ class Standardised(NamedTuple):
     z: np.ndarray  # (N, q)
     start: np.ndarray
     stop: np.ndarray
+    scale: np.ndarray  # (N, k) what was then divided by
 
     @classmethod
     def of(cls, specification: Specification, panel: Panel) -> Standardised:
         frame, start = specification.frame, specification.frame.start(panel)
         at = occasions_of(panel, start)
-        centre = frame.centre(at.time, panel.y)
-        y = np.round((panel.y - centre) / frame.scale / _GRAIN) * _GRAIN
-        return cls(y, centre, at, frame.baseline(panel.z), start, panel.stop)
+        centre, scale = frame.centre(at.time, panel.y), frame.scale * frame.amplitude(panel.y)
+        y = np.round((panel.y - centre) / scale[:, None] / _GRAIN) * _GRAIN
+        return cls(y, centre, at, frame.baseline(panel.z), start, panel.stop, scale)
 
     def followed(self) -> np.ndarray:
         return followed(self.start, self.stop, self.y.shape[1])

@@ -66,7 +66,11 @@ def cluster_dynamics(clustering: Clustering) -> pd.DataFrame:
         ],
         columns=["cluster", "size", "response", "lagged"],
     )
-    return with_intervals(rows, cluster_forms(clustering)[0])
+    # A diary's coefficients are of standardised people: give them for the cluster's typical one.
+    logs = np.log(clustering.draws.specification.frame.amplitude(clustering.draws.panel.y))
+    usual = pd.DataFrame(logs).groupby(clustering.assignment).mean().to_numpy()
+    ratios = np.exp(usual[:, :, None] - usual[:, None, :])
+    return with_intervals(rows, cluster_forms(clustering)[0] * ratios)
 
 
 def cluster_networks(clustering: Clustering) -> pd.DataFrame:

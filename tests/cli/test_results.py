@@ -38,6 +38,12 @@ def test_clusters_csv_has_the_main_clusters(run):
     np.testing.assert_allclose(table.filter(regex="^probability_").sum(axis=1), 1)
 
 
+def test_predict_can_number_its_clusters_as_the_report_does(cli, run):
+    assert cli("predict", run, "clusters=chances.csv", "loss=main").status == 0
+    expected = lsbvar.load(run).cluster_probabilities("main")
+    np.testing.assert_allclose(pd.read_csv("chances.csv", index_col="id"), expected)
+
+
 def test_export_replaces_its_own_files_and_no_others(cli, run):
     Path("paper").mkdir()
     Path("paper/checks.csv").write_text("mine")

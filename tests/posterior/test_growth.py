@@ -145,3 +145,21 @@ def test_likelihoods_that_are_given_noise_scales_are_never_ranked():
     for options in ({}, {"criterion": "loo"}, {"kfold": 2}):
         with pytest.raises(lsbvar.InputError, match="Use criterion=forecast"):
             lsbvar.compare(fits, **options)
+
+
+def test_how_much_people_vary_makes_no_clusters_and_sets_their_bands():
+    rng, items, shape = np.random.default_rng(0), ["a", "b", "c"], (30, 10, 6)
+    y = rng.multivariate_normal(np.zeros(3), 0.6 + 0.4 * np.eye(3), shape)
+    for beep in range(1, 6):
+        y[:, :, beep] += 0.4 * y[:, :, beep - 1]
+    spread, mean = np.exp(rng.normal(0, 0.6, (30, 3))), rng.normal(50, 9, (30, 3))
+    table = pd.DataFrame(np.indices(shape).reshape(3, -1).T, columns=["id", "day", "beep"])
+    table[items] = y.reshape(-1, 3) * spread[table["id"]] + mean[table["id"]]
+    table = table[rng.random(len(table)) > 0.1]
+    fit = fit_to(table, SHORT, "diary", time=["day", "beep"], responses=items, baseline=None)
+    assert fit.summary()["distinctness"] == "one" and fit.summary()["misfits"] == []
+    Phi = fit.cluster_dynamics("main")["mean"].to_numpy()[:9].reshape(3, 3)
+    assert Phi == pytest.approx(0.4 * np.eye(3), abs=0.12)
+    bands = fit.forecast_table(horizon=2, samples=400).query("step == 2")
+    widths = (bands["upper95"] - bands["lower95"]).to_numpy() / (2 * 1.96 * spread.ravel())
+    assert widths.mean() == pytest.approx(1.08, abs=0.1) and widths.std() < 0.2

@@ -50,7 +50,8 @@ def check_fit(fit: Fitted) -> Checks:
     known, _, centre = histories_of(specification, panel)
     few, sample = (Sample.of(fit.draws, count) for count in (DRAWS // _THIN, DRAWS))
     residuals = _residuals(few.equations(), known, few.allocation(rows), rng)
-    simulated = _simulate(sample.equations(), known, sample.allocation(rows), rng) + centre
+    simulated = _simulate(sample.equations(), known, sample.allocation(rows), rng)
+    simulated = centre + simulated * specification.frame.amplitude(panel.y)[:, None]
     simulated[:, np.isnan(panel.y)] = np.nan
     return Checks(panel, residuals, simulated)
 

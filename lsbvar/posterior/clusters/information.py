@@ -72,9 +72,8 @@ def _weighted(draws: Draws, d: int) -> np.ndarray:
         Standardised.of(specification, draws.panel),
         Sample(draws, evenly(draws.count, _DRAWS)),
     )
-    y = np.clip(
-        np.nan_to_num(_completed(draws) - series.centre), -_WILD * frame.scale, _WILD * frame.scale
-    )
+    y = np.nan_to_num(_completed(draws) - series.centre) / series.scale[:, None]
+    y = np.clip(y, -_WILD, _WILD) * frame.scale
     equations, seen = (
         sample.equations(np.zeros((len(sample.index), 1, len(specification.of(CLUSTER))))),
         np.isfinite(series.y),

@@ -164,6 +164,9 @@ def predict_phi(
         values[:, rows] = reduced_form(sample, atoms[np.arange(S)[:, None], component.T], known.z)[
             0
         ]
+    if isinstance(who.known, Panel):
+        amplitude = fit.draws.specification.frame.amplitude(who.known.y)
+        values *= amplitude[:, :, None] / amplitude[:, None, :]
     return xr.DataArray(
         values,
         dims=("sample", "subject", "response", "lagged"),
@@ -194,6 +197,7 @@ class _Forecast:
             raise InputError("Give horizon or times, not both.")
         self.streams, self.sample = _Streams.of(seed), Sample.of(fit.draws, samples)
         panel, self.who = _with_visits(fit, new, self.sample, subjects)
+        self.amplitude = fit.draws.specification.frame.amplitude(panel.y)
         self.ahead = panel.ahead(horizon if times is None else None, times, future)
         asked, S = self.ahead.asked, len(self.sample.index)
         self.times = np.take_along_axis(self.ahead.times, np.maximum(asked, 0), axis=1)
@@ -220,6 +224,7 @@ class _Forecast:
             path, asked = path[:, :, lead:], self.ahead.asked[rows]
             if not self.sample.run.specification.paper:
                 visits = np.arange(len(path))[:, None], known.stop[:, None] + np.arange(steps)
+                path *= self.amplitude[rows, None, None]
                 path += (
                     centre[visits][:, None]
                     + frame.overshoot(at.time[visits])[:, None, :, None] * astray

@@ -105,15 +105,15 @@ def _growth(fit: Fit) -> list[str]:
 
 def _diary(fit: Fit) -> list[str]:
     specification = fit.draws.specification
-    centre = "the cohort's mean" if len(specification.frame.knots) else "the subject's own mean"
+    whose = "the cohort's" if len(specification.frame.knots) else "the subject's own"
     same = " and in those of the same visit" * any(r.lag == 0 for r in specification.of(CLUSTER))
     return [
         "We used a Bayesian mixture of vector autoregressions, which extends the model of Beraha "
-        f"et al. Each response was centred on {centre}, divided by its pooled standard deviation, "
-        f"and regressed on: {'; '.join(_regressors(fit))}.",
+        f"et al. Each response was centred on {whose} mean, divided by {whose} standard "
+        f"deviation, and regressed on: {'; '.join(_regressors(fit))}.",
         *[f"Clusters differed in the coefficients of the first lag{same}."]
         * specification.mixture.clustered,
-        "Lagged networks show the reduced-form coefficients in pooled standard deviations, and "
+        "Lagged networks show the reduced-form coefficients in those standard deviations, and "
         "same-time networks the partial correlations of the errors.",
     ]
 

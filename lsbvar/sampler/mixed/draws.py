@@ -51,4 +51,5 @@ def as_block(draws: MixedDraw, problem: MixedProblem) -> Arrays:
     }
     block = {p.name: (named[p.name] * p.unit).astype(p.dtype) for p in specification.parameters}
     centre = problem.series.centre[tuple(problem.missing.T)]
-    return block | {"imputed": centre + draws.imputed * frame.scale[problem.missing[:, 2]]}
+    scale = problem.series.scale[problem.missing[:, 0], problem.missing[:, 2]]
+    return block | {"imputed": centre + draws.imputed * scale}

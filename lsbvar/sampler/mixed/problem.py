@@ -41,4 +41,4 @@ class MixedProblem:
     def log_constant(self) -> np.ndarray:
         """(N,) the part of the log-likelihood, in the data's units, that no parameter touches."""
         seen = np.isfinite(self.series.y).sum(axis=1)
-        return -seen @ np.log(np.sqrt(2 * np.pi) * self.specification.frame.scale)
+        return -(seen * np.log(np.sqrt(2 * np.pi) * self.series.scale)).sum(axis=1)
