@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_LOG_SPACING = 3.0
 _FAR = 4.0  # pooled standard deviations: a value within them counts in full towards a subject's own
-_PRIOR_BEEPS = 3  # the weight of the pooled standard deviation in a subject's own
+_FEW_BEEPS = 4  # degrees of freedom at which a subject's own counts as much as the pooled one
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,9 @@ class Frame:
         for i, a in np.argwhere(np.isfinite(y).sum(axis=1) > 1):
             r = centred[i, np.isfinite(y[i, :, a]), a]
             sizes, df = np.maximum(np.abs(clipped(r)), np.minimum(np.abs(r), _FAR)), len(r) - 1
-            variance = (sizes @ sizes + 0.25) / (df + 0.25)  # never 0, though nothing varies
-            ratios[i, a] = variance ** (0.5 * df / (df + _PRIOR_BEEPS))
+            variance = (sizes @ sizes + 0.05) / (df + 0.05)  # never 0, though nothing varies
+            # The pooled one fades fast: what is left of a ratio of spreads can make clusters.
+            ratios[i, a] = variance ** (0.5 * df**2 / (df**2 + _FEW_BEEPS**2))
         return ratios
 
     def slope_error(self) -> np.ndarray:

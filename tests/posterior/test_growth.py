@@ -73,8 +73,9 @@ def test_one_wild_value_barely_moves_the_other_subjects_forecasts():
         fit.forecast_table(samples=400).query("id != 0 and response == 'height'")
         for fit in (plain(), wild)
     )
+    # It makes the fitted tails heavier, and so the bands a little wider.
     width = (before["upper95"] - before["lower95"]).mean()
-    assert (after["upper95"] - after["lower95"]).mean() == pytest.approx(width, rel=0.15)
+    assert (after["upper95"] - after["lower95"]).mean() == pytest.approx(width, rel=0.25)
     assert (after["median"] - before["median"]).abs().mean() < 0.1 * width
     assert "subject 0" in wild.summary()["misfits"][0]
 
@@ -157,7 +158,7 @@ def test_how_much_people_vary_makes_no_clusters_and_sets_their_bands():
     table[items] = y.reshape(-1, 3) * spread[table["id"]] + mean[table["id"]]
     table = table[rng.random(len(table)) > 0.1]
     fit = fit_to(table, SHORT, "diary", time=["day", "beep"], responses=items, baseline=None)
-    assert fit.summary()["distinctness"] == "one" and fit.summary()["misfits"] == []
+    assert fit.summary()["n_main_clusters"] == 1 and fit.summary()["misfits"] == []
     Phi = fit.cluster_dynamics("main")["mean"].to_numpy()[:9].reshape(3, 3)
     assert Phi == pytest.approx(0.4 * np.eye(3), abs=0.12)
     bands = fit.forecast_table(horizon=2, samples=400).query("step == 2")
