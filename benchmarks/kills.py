@@ -3,8 +3,8 @@
     python -m benchmarks.kills --kills 300
 
 Half of the fits overwrite an older run. Half are killed after a random amount of CPU time, and half
-before a random one of their changes to a file. Each is short, and goes through warm-up, checks and
-a thinning. It needs `fork`, so that a victim imports and compiles nothing.
+before a random one of their changes to a file. Each is short, and goes through a warm-up that is
+prolonged, a check and a thinning. It needs `fork`, so that a victim imports and compiles nothing.
 """
 
 from __future__ import annotations
@@ -98,7 +98,7 @@ class Case:
             shutil.copytree(self.old, self.run)
 
     def fit(self) -> lsbvar.Fit:
-        length = {"warmup": 4, "max_sweeps": 16}
+        length = {"warmup": 2, "max_sweeps": 18}
         return lsbvar.fit(
             self.panel, **self.options, **length, seed=2, out=self.run, overwrite=True
         )
@@ -153,6 +153,8 @@ def main() -> None:
         tempfile.TemporaryDirectory() as scratch,
         warnings.catch_warnings(action="ignore"),
         mock.patch.multiple(schedule, CHECKS=(8,), DROPPED=2),
+        mock.patch.multiple(schedule, REVIEWED=2, REVIEWED_WARMUPS=range(3)),
+        mock.patch.object(driver, "has_settled", lambda tree: False),
         mock.patch.object(driver, "COMMIT_SECONDS", 1e9),
         mock.patch.object(layout, "empty_store", built_once(layout.empty_store)),
     ):

@@ -181,7 +181,7 @@ class Driver:
         advanced = self._sweeps > self._writer.attrs["sweeps"]
         if not (advanced or complete):
             return
-        self._writer.provisional = self._sweeps <= (self._schedule.review() or 0)
+        self._writer.provisional = self._schedule.is_provisional(self._sweeps)
         with writing(self._writer.folder):
             if advanced:
                 waiting, self._waiting = self._waiting, []

@@ -93,6 +93,10 @@ class Schedule:
         due = self.adaptive and not self.thinnings and self.warmup in REVIEWED_WARMUPS
         return sweep if due and 4 * sweep <= self.end else None
 
+    def is_provisional(self, sweeps: int) -> bool:
+        """Whether the draws up to this sweep may yet join the warm-up."""
+        return sweeps <= (self.review() or 0)
+
     def prolonged(self) -> Schedule:
         """The schedule after a review has found that the chains are still on their way."""
         return replace(self, warmup=2 * self.warmup + REVIEWED * self.thin)

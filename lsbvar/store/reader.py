@@ -45,8 +45,8 @@ ARRAYS += ["observed_data/y", "imputed/mean", "imputed/sd"]
 class _Unchanged(LocalStore):
     """A store that is read lazily, and refuses to go on once its draws are no longer the same.
 
-    Appending leaves what we opened as it was. Thinning, overwriting and moving do not, and Zarr
-    would answer with zeros, or with another run's draws.
+    Appending leaves what we opened as it was. Thinning, a longer warm-up, overwriting and moving do
+    not, and Zarr would answer with zeros, or with other draws.
     """
 
     def __init__(self, root: Path, *, read_only: bool = True) -> None:
@@ -73,13 +73,14 @@ class _Unchanged(LocalStore):
         try:
             created = (self.root / "observed_data" / ROOT).stat().st_mtime_ns  # written once
             status = (self.root / ROOT).stat()
-            stamp, thin = self._seen
+            stamp, kept = self._seen
             if stamp != (now := (status.st_mtime_ns, status.st_ino, status.st_size)):
-                thin = json.loads((self.root / ROOT).read_bytes())["attributes"]["thin"]
-                self._seen = (now, thin)
+                attrs = json.loads((self.root / ROOT).read_bytes())["attributes"]
+                kept = attrs["warmup"], attrs["thin"]
+                self._seen = (now, kept)
         except OSError:
             return None
-        return created, thin
+        return created, kept
 
 
 def open_tree(store: Path | MemoryFiles) -> xr.DataTree:

@@ -210,6 +210,7 @@ def resume(
                     more = schedule.draw_range()[0] - writer.draws
                     folders.check_space(folder, layout.expected_bytes(writer.nodes, more))
                     folders.remove_results(folder)
+                    writer.provisional = schedule.is_provisional(writer.attrs["sweeps"])
                     writer.commit(**changes)
                     lifecycle.record_config(writer, runner, address)
                 lifecycle.sample(panel, problem, writer, chains, pool, display, began, report)

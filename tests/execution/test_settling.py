@@ -75,9 +75,28 @@ def test_an_old_run_outlasts_draws_that_may_yet_be_dropped(settles_at_50, monkey
 
     def look(tree):
         seen.append(runs.plain_open(tmp_path).attrs["sweeps"])
-        return len(seen) > 1
+        if len(seen) == 1:
+            raise KeyboardInterrupt
+        return len(seen) > 2
 
     monkeypatch.setattr(driver, "has_settled", look)
-    lsbvar.fit(runs.panel(), **OPTIONS, out=tmp_path, overwrite=True)
-    assert seen == [old.attrs["sweeps"]] * 2
+    with pytest.raises(KeyboardInterrupt):
+        lsbvar.fit(runs.panel(), **OPTIONS, out=tmp_path, overwrite=True)
+    lsbvar.resume(tmp_path / "lsbvar-replacement", progress=False, report=False)
+    assert seen == [old.attrs["sweeps"]] * 3
     assert runs.plain_open(tmp_path).attrs["sweeps"] == 120
+
+
+def test_a_fit_opened_before_its_draws_were_dropped_reads_no_others(
+    settles_at_50, monkeypatch, tmp_path
+):
+    opened = []
+
+    def look(tree):
+        opened.append(lsbvar.load(tmp_path))
+        return len(opened) > 2  # by then the chunks have their first names again
+
+    monkeypatch.setattr(driver, "has_settled", look)
+    lsbvar.fit(runs.panel(), **OPTIONS, out=tmp_path)
+    with pytest.raises(lsbvar.InputError, match="Open it again"):
+        opened[0].tree["posterior"]["Sigma"].load()
