@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbvar.model.steps import Histories, Steps, allocator, routine
+from lsbvar.model.steps import Histories, Steps, allocator, inlined, routine
 
 
 class Belief(NamedTuple):
@@ -60,14 +60,14 @@ def new_belief(steps: Steps, kept: bool) -> tuple[Belief, Trail]:
     return belief, trail
 
 
-@routine
+@inlined
 def place(steps: Steps, t: int, a: int) -> int:
     """Where response a of visit t lies in `Belief.mean`."""
     _, k, e = steps.loading.shape
     return (e + steps.lags + 1 + t) * k + a
 
 
-@routine
+@inlined
 def open_belief(belief: Belief, steps: Steps, known: Histories, i: int, begin: int) -> None:
     """What is known of subject i before visit `begin`: its first, or one after complete visits."""
     _, k, e = steps.loading.shape
@@ -93,7 +93,7 @@ def open_belief(belief: Belief, steps: Steps, known: Histories, i: int, begin: i
                 belief.cov[p, q] = known.opening_cov[i, a, b]
 
 
-@routine
+@inlined
 def expected(mean: np.ndarray, steps: Steps, t: int, a: int) -> float:
     """Response a of visit t, but for its noise, if the effects and earlier values were `mean`."""
     _, k, e = steps.loading.shape
@@ -105,7 +105,7 @@ def expected(mean: np.ndarray, steps: Steps, t: int, a: int) -> float:
     return steps.offset[t, a] + value
 
 
-@routine
+@inlined
 def run_filter(
     belief: Belief,
     steps: Steps,
@@ -150,7 +150,7 @@ def run_filter(
     return total
 
 
-@routine
+@inlined
 def log_ceiling(steps: Steps, y: np.ndarray, begin: int, end: int) -> float:
     """The log density that the observed values would have with no error and nothing unknown."""
     total = 0.0
@@ -165,7 +165,7 @@ def log_ceiling(steps: Steps, y: np.ndarray, begin: int, end: int) -> float:
     return total
 
 
-@routine
+@inlined
 def settle(belief: Belief, steps: Steps, end: int, normals: np.ndarray) -> None:
     """Draw the unknowns after visit `end` − 1. `normals` is (e + lags, k): one for each."""
     _, k, e = steps.loading.shape
@@ -208,7 +208,7 @@ def smooth(
             out[t, a] = steps.variance[t, a] * score
 
 
-@routine
+@inlined
 def _propagate(belief: Belief, steps: Steps, t: int, a: int) -> float:
     """The variance that the unknowns add to a value. Fills `weight` and `spread`."""
     _, k, e = steps.loading.shape
@@ -232,7 +232,7 @@ def _propagate(belief: Belief, steps: Steps, t: int, a: int) -> float:
     return max(added, 0.0) if added == added else np.inf
 
 
-@routine
+@inlined
 def _condition(belief: Belief, error: float, variance: float) -> None:
     n, precision = belief.size[0], 1 / variance
     for p in range(n):
@@ -242,7 +242,7 @@ def _condition(belief: Belief, error: float, variance: float) -> None:
             belief.cov[p, q] -= gain * belief.spread[q]
 
 
-@routine
+@inlined
 def _forget(belief: Belief, effects: int, oldest: int) -> None:
     """Let go of the gaps that lie before the place `oldest`."""
     n, gone = belief.size[0], 0
@@ -256,7 +256,7 @@ def _forget(belief: Belief, effects: int, oldest: int) -> None:
     belief.size[0] = n - gone
 
 
-@routine
+@inlined
 def _leave_trail(
     trail: Trail, belief: Belief, t: int, a: int, error: float, variance: float
 ) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lsbvar import jit
 from lsbvar.model.filter import expected, place
-from lsbvar.model.steps import Steps, routine
+from lsbvar.model.steps import Steps, inlined
 
 
 def on_steps(function: Callable[..., Any]) -> Any:
@@ -23,7 +23,7 @@ def on_steps(function: Callable[..., Any]) -> Any:
     return jit.cached(numba.njit(nogil=True, error_model="numpy")(function), folder)
 
 
-@routine
+@inlined
 def run_forward(mean: np.ndarray, steps: Steps, begin: int, path: np.ndarray) -> None:
     """Turn the standard normals in `path` (visits, k) into the visits from `begin` on.
 

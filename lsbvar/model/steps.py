@@ -18,6 +18,8 @@ from numba.extending import register_jitable
 
 # These allocate nothing, and counting references to their arrays would cost more than they do.
 routine = register_jitable(_nrt=False, error_model="numpy")
+# To call one of the inner routines, with records of so many arrays, would cost twice its work.
+inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 allocator = register_jitable(error_model="numpy")
 
 RESPONSE, FEATURE, COVARIATE, BACK, CLOSES = range(5)  # the columns of a table of terms
@@ -82,7 +84,7 @@ def new_steps(draws: Equations, known: Histories) -> tuple[Steps, Steps]:
     )
 
 
-@routine
+@inlined
 def set_shared(
     base: Steps, draws: Equations, s: int, known: Histories, i: int, begin: int, end: int
 ) -> None:
@@ -103,7 +105,7 @@ def set_shared(
     _add_terms(base, draws.shared_terms, draws.shared[s], features, known.z[i], begin, end)
 
 
-@routine
+@inlined
 def set_noise(
     steps: Steps, draws: Equations, s: int, known: Histories, i: int, begin: int, end: int
 ) -> None:
@@ -115,7 +117,7 @@ def set_noise(
                 steps.variance[t, a] *= math.exp(draws.power[s, a] * known.log_spacing[i, t])
 
 
-@routine
+@inlined
 def set_component(
     steps: Steps,
     base: Steps,
@@ -136,7 +138,7 @@ def set_component(
     _add_terms(steps, draws.cluster_terms, atom, known.features[i], known.z[i], begin, end)
 
 
-@routine
+@inlined
 def _add_terms(
     steps: Steps,
     terms: np.ndarray,
