@@ -98,6 +98,16 @@ def test_a_floor_is_named_and_gets_no_advice_to_take_logarithms():
     assert not any("log(" in misfit.advice for misfit in found)
 
 
+@pytest.mark.parametrize(("slope", "structure"), [(0.0, "diary"), (0.3, "growth")])
+def test_a_long_series_is_sent_to_diary_only_if_it_goes_nowhere(slope, structure):
+    rng, (who, year) = np.random.default_rng(0), np.indices((20, 50)).reshape(2, -1)
+    life = 60 + who + slope * year + rng.normal(size=len(who))
+    table = pd.DataFrame({"id": who, "year": year, "life": life})
+    panel = lsbvar.read_panel(table, id="id", time="year", responses="life")
+    found = misfits(lsbvar.fit(panel, "parametric", **SAMPLER))
+    assert f"structure={structure}" in next(m.advice for m in found if m.kind == "levels")
+
+
 def test_a_wild_value_is_found_without_the_reader():
     panel = fit_to(sound, ("size", "id == 7 and age == 7")).panel
     fit = lsbvar.fit(dataclasses.replace(panel, notes=()), "parametric", **SAMPLER)

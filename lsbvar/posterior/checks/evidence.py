@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 LEAST_SURE = 4.0  # standard errors
 FALSE_ALARMS = 0.002  # the most that one check may raise, over all responses and periods
 MAX_PILE = 0.2  # the share of a response's values that equal its lowest, or its highest
-LONG_SERIES = 40  # visits, from which the data look like a diary
+LONG_SERIES = 40  # visits, from which the data may be a diary
+STEADY = 0.1  # the most of a diary's variance within subjects that the passing of time explains
 
 
 class Measure(NamedTuple):
@@ -127,11 +128,22 @@ class Evidence:
     def structure(self) -> Structure:
         return self.fit.draws.specification.structure
 
+    @cached_property
+    def like_a_diary(self) -> bool:
+        """Whether the series are long, and go nowhere. Fifty years of life expectancy do."""
+        known = np.isfinite(self.y)
+        if self.y.shape[1] <= LONG_SERIES or not known.any():
+            return False
+        own = np.nansum(self.y, axis=1) / np.maximum(known.sum(axis=1), 1)
+        centred, period = (self.y - own[:, None])[known], self.periods.index[known]
+        means = np.bincount(period, centred) / np.maximum(np.bincount(period), 1)
+        return bool(means[period].var() < STEADY * centred.var())
+
     def richer(self, why: str, otherwise: str) -> str:
         """Under the paper's structure, the advice to leave it."""
         if not self.paper:
             return otherwise
-        return f"Try structure={'diary' if self.y.shape[1] > LONG_SERIES else 'growth'}, {why}."
+        return f"Try structure={'diary' if self.like_a_diary else 'growth'}, {why}."
 
     def logarithm(self, otherwise: str) -> str:
         if self.pile[0] > MAX_PILE:
