@@ -59,7 +59,7 @@ def test_the_python_example(children, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda p: p.name
 )
 def test_links(page):
     for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text()):

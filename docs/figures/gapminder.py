@@ -1,7 +1,6 @@
-"""Redraw the README's figure from a fit of the shipped Gapminder table.
+"""Redraw the README's figure from the run of `make demo`.
 
-lsbvar fit data=gapminder out=runs/gapminder
-python docs/figures/gapminder.py runs/gapminder
+python docs/figures/gapminder.py runs/demo
 """
 
 import sys
@@ -11,11 +10,10 @@ from PIL import Image
 
 import lsbvar
 
-LABELS = {"lifeExp": "Life expectancy", "logGdpPercap": "Log GDP per head"}
-
-figure = lsbvar.plots.cluster_medians(lsbvar.load(sys.argv[1]))
+figure = lsbvar.plots.cluster_curves(lsbvar.load(sys.argv[1]))
 for axes in figure.axes:
-    axes.set_ylabel(LABELS.get(axes.get_ylabel(), ""))
+    axes.set_yticks([3, 4, 5], ["$1,000", "$10,000", "$100,000"])
+    axes.set_ylabel("GDP per head" if axes.get_ylabel() else "")
 path = Path(__file__).with_suffix(".png")
 figure.savefig(path, dpi=130)
 # A palette makes the file much smaller.

@@ -66,7 +66,7 @@ GROUPS = {
 ALIASES = {"sampler.components": "components", "sampler.seed": "seed"}
 
 OPTIONS = {
-    "data": Option(Kind.TEXT, "a named table: gapminder, or one of your own (--config-dir)"),
+    "data": Option(Kind.TEXT, "a named table: gapminder, incomes, or your own (--config-dir)"),
     "data.path": Option(Kind.PATH, "the table: CSV, Excel, Parquet, Stata, SPSS or SAS"),
     "data.id": Option(Kind.TEXT, "the column that names the subject", required=True),
     "data.time": Option(
