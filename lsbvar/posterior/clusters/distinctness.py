@@ -58,6 +58,9 @@ class Distinctness:
     probability: float
     pairs: pd.DataFrame
 
+    def __str__(self) -> str:
+        return "\n  ".join([self.headline, *self.details])
+
 
 @once
 def distinctness(fit: Fitted) -> Distinctness:
