@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import json
+import math
 import sys
 import threading
 import time
@@ -42,7 +43,8 @@ def clocked_block(*arguments: Any) -> Any:
 
     _clock_the_kernel()
     block = run_block(*arguments)
-    vars(block).update(kernel=_thread.seconds, ended=time.time())
+    seconds = getattr(_thread, "seconds", math.nan)  # only the paper's sweep is clocked
+    vars(block).update(kernel=seconds, ended=time.time())
     return block
 
 

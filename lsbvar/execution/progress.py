@@ -125,7 +125,8 @@ class Progress:
             pace = (now - since) / (done - before + min(len(reached), usable_cpus()))
         else:
             return
-        least, most = (pace * sum(max(end - n, 0) for n in reached) for end in (goal, schedule.end))
+        ends = schedule.earliest_end(goal - 1), schedule.end
+        least, most = (pace * sum(max(end - n, 0) for n in reached) for end in ends)
         if least < LONG_SECONDS:
             return
         length = f"about {_duration(least)}"

@@ -84,8 +84,12 @@ class Schedule:
 
     def next_stop(self, sweeps: int) -> int:
         """The first sweep after this one at which all chains must meet."""
-        stops = [self.review() or 0, *self._checks()]
-        return min([self.end, *(stop for stop in stops if stop > sweeps)])
+        review = self.review() or 0
+        return review if review > sweeps else self.earliest_end(sweeps)
+
+    def earliest_end(self, sweeps: int) -> int:
+        """The first sweep after this one at which the run can end."""
+        return min([self.end, *(check for check in self._checks() if check > sweeps)])
 
     def review(self) -> int | None:
         """The sweep at which the warm-up may be taken up again. No chain runs past it unasked."""

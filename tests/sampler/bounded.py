@@ -70,7 +70,9 @@ def run(options, subjects, k, q, p, components):
     new = table[table["id"] < 3].copy()
     new.loc[new["visit"] >= 4, list(panel.responses)] = np.nan
     fit.summary(), fit.partition("vi"), fit.cluster_tests()
-    fit.predict(new, 2), fit.classify(new), log_score(fit, new)
+    fit.predict(new, 2), fit.classify(new)
+    if not fit.draws.specification.scaled:
+        log_score(fit, new)
 
 
 @kernel

@@ -71,10 +71,10 @@ BUGS = {
         "1 - 2 * _lane(old)",
         "1 - 1.1 * _lane(old)",
     ),
-    "gaps that forget the second lag": (
+    "gaps that misjudge their effect on the next visit": (
         "latents",
         "slope -= slopes[1 + (lag + 1)",
-        "slope += 3 + slopes[1 + (lag + 1)",
+        "slope -= 1 + slopes[1 + (lag + 1)",
     ),
     "scales rebalanced on trust": (
         "precisions",
