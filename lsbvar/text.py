@@ -74,7 +74,7 @@ def _sections(fit: Fitted) -> list[list[str]]:
         ]
         warning = fit.score("waic").warning
         sections.append(lines + ([f"  {warning}"] if warning else []))
-    dropped = f" ({summary['n_dropped']:,} more were dropped)" if summary["n_dropped"] else ""
+    dropped = f" ({summary['n_dropped']:,} more dropped)" if summary["n_dropped"] else ""
     run = [
         f"Model {model_name(summary)}, {counted(summary['n_subjects'], 'subject')}{dropped}. "
         f"{counted(summary['chains'], 'chain')} of {counted(summary['sweeps'], 'sweep')} "
@@ -108,11 +108,11 @@ def _clusters(fit: Fitted, summary: dict[str, Any]) -> list[str]:
 
 
 def _cluster_rows(table: pd.DataFrame) -> list[str]:
-    width = len(f"{table['size'].max():,}")
+    width = len(counted(table["size"].max(), "subject"))
     columns = table[["cluster", "size", "share", "mean_probability"]].itertuples(index=False)
     return [
-        f"  cluster {j:<{len(str(len(table)))}}  {size:>{width},} subjects  {share:>4.0%}  "
-        f"mean certainty {certainty:.2f}"
+        f"  cluster {j:<{len(str(len(table)))}}  {counted(size, 'subject'):>{width}}  "
+        f"{share:>4.0%}  mean certainty {certainty:.2f}"
         for j, size, share, certainty in columns
     ]
 
