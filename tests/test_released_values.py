@@ -13,6 +13,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::lsbvar.LsbvarWarning")
 
 # Another processor rounds differently. The full sweep's force is in single precision.
 DOUBLE, SINGLE = 1e-7, 2e-3
+# R-hat ranks distances from the median, where the two middle draws tie but for rounding: the last
+# bit moves it by a rank. store/test_format1.py holds it exactly, on draws whose bits are fixed.
+ONE_RANK = 1e-2
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +31,12 @@ def assert_as_released(found, released, group, tolerance=DOUBLE):
     for name in names:
         ours, theirs = found[name.removeprefix(f"{group}/")], released[name]
         assert ours.shape == theirs.shape, name
-        if theirs.dtype.kind == "f":
+        if "/diagnostics/" in name:  # R-hat, then ESS
+            np.testing.assert_allclose(ours[0], theirs[0], rtol=ONE_RANK, err_msg=name)
+            np.testing.assert_allclose(ours[1], theirs[1], rtol=tolerance, err_msg=name)
+        elif name.endswith("/max_rhat"):
+            np.testing.assert_allclose(ours, theirs, rtol=ONE_RANK, err_msg=name)
+        elif theirs.dtype.kind == "f":
             np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance, err_msg=name)
         else:
             np.testing.assert_array_equal(ours, theirs, err_msg=name)

@@ -68,9 +68,11 @@ def run(options, subjects, k, q, p, components):
     length = {"chains": 4, "warmup": 1, "draws": 4}
     fit = lsbvar.fit(panel, components=components, progress=False, **length, **options)
     new = table[table["id"] < 3].copy()
-    new.loc[new["visit"] >= 4, list(panel.responses)] = np.nan
+    later = new["visit"] >= 4
+    new.loc[later, list(panel.responses)] = np.nan
+    new.loc[later, "visit"] //= 1  # at exact times too, the future is at 4 and 5
     fit.summary(), fit.partition("vi"), fit.cluster_tests()
-    fit.predict(new, 2), fit.classify(new)
+    fit.predict(new, times=[4, 5]), fit.classify(new)
     if not fit.draws.specification.scaled:
         log_score(fit, new)
 

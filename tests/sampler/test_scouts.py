@@ -27,14 +27,14 @@ def few_waves(k=5, waves=2, groups=2, subjects=240, missing=0.0, **options):
     return problem_of(panel, components=6, **options), group[panel.subjects]
 
 
-def run(problem, chain):
-    return advance(problem, start(problem, 1, chain), WARMUP + 5, warmup=WARMUP, thin=1)
+def run(problem, chain, seed=1):
+    return advance(problem, start(problem, seed, chain), WARMUP + 5, warmup=WARMUP, thin=1)
 
 
-def run_without_scouts(problem, chain, monkeypatch):
+def run_without_scouts(problem, chain, monkeypatch, seed=1):
     with monkeypatch.context() as patch:
         patch.setattr(scouts, "STARTS", ())
-        return run(problem, chain)
+        return run(problem, chain, seed)
 
 
 def pairs_right(block, group):
@@ -47,8 +47,14 @@ def pairs_right(block, group):
 )
 def test_a_chain_that_starts_from_one_cluster_finds_the_split(design, monkeypatch):
     problem, group = few_waves(**design)
-    assert pairs_right(run_without_scouts(problem, 0, monkeypatch)[1], group) < 0.55
-    assert pairs_right(run(problem, 0)[1], group) > 0.9
+
+    def is_trapped(seed):
+        return pairs_right(run_without_scouts(problem, 0, monkeypatch, seed)[1], group) < 0.55
+
+    # A few chains escape by luck, and which ones turns on the machine's rounding.
+    seed = next(filter(is_trapped, range(1, 9)), None)
+    assert seed is not None
+    assert pairs_right(run(problem, 0, seed)[1], group) > 0.9
 
 
 @pytest.mark.parametrize(("groups", "chain"), [(1, 0), (2, 2)])
