@@ -13,6 +13,7 @@ import resource
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -63,7 +64,8 @@ def measure(file: Path, options: dict[str, Any], fitting: dict[str, Any]) -> dic
         return work(), time.perf_counter() - began
 
     # Imports, and loading compiled code, are the same at any size and would flatter the ratios.
-    small = lsbvar.read_panel(pd.read_csv(file, nrows=5000), **options)
+    with warnings.catch_warnings(action="ignore"):  # of too few subjects
+        small = lsbvar.read_panel(pd.read_csv(file, nrows=5000), **options)
     lsbvar.fit(
         small, **fitting | {"warmup": 5, "draws": 8}, out=file.with_name("first"), progress=False
     )
