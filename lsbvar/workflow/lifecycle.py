@@ -95,7 +95,7 @@ def sample(
         and pool.compiles_here
         and not sampler.is_compiled(problem)
     ):
-        progress.say("Compiling the sampler. This happens once, and takes about a minute.")
+        progress.say("Compiling the sampler. This happens once, and takes a minute or two.")
         sampler.compile_kernels(problem)
     chores = [_import_report] if report and writer.folder else []
     progress.watch_pace(shortcuts(panel, writer.attrs), pool.compiles_here)
