@@ -241,7 +241,7 @@ class Composer:
                 raise _no_such_file(group, name, error.options) from None
             raise InputError(str(error).partition("\nConfig search path")[0].strip()) from None
         except (
-            *(HydraException, OmegaConfBaseException, yaml.YAMLError),
+            *(HydraException, OmegaConfBaseException, yaml.YAMLError, OSError),
             # Hydra lets these out of a malformed file.
             *(ValueError, LookupError, TypeError, AssertionError, RecursionError),
         ) as error:

@@ -212,7 +212,7 @@ def _covariates(
             f"a level that the fit never saw) for {count(lacking.any(axis=1).sum(), 'subject')}: "
             f"first subject {panel.subjects[at]}, at {panel.time_name} {_shown(steps[at, step])}. "
             "Add a row for each future visit, with these covariates filled in and the responses "
-            "blank."
+            "blank." + " Name the times of those rows in `times`." * (panel.exact_times is not None)
         )
     before = panel.x[np.arange(len(x)), panel.stop - 1]
     for step in range(n):  # steps that nobody asked about keep the last known value

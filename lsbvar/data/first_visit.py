@@ -44,6 +44,8 @@ def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         sd = np.sqrt((centred**2).sum(axis=0) / (count - 1))
         sd[(count < ENOUGH) | (sd <= 1e-12 * np.abs(mean))] = np.nan
 
+        # Fourth powers follow. Dividing by a power of two keeps them in range, and rounds nothing.
+        centred = np.ldexp(centred, -np.frexp(np.abs(centred).max(axis=0))[1])
         # einsum keeps out of BLAS, whose rounding depends on its number of threads.
         mask = seen.astype(float)
         pairs = np.einsum("ia,ib->ab", mask, mask)

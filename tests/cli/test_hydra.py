@@ -113,6 +113,7 @@ def test_cfg_prints_what_would_run_and_runs_nothing(cli):
         ("out=runs/${model}", "supported only in your own config files"),
         ("-m seed=glob(*)", "glob is for groups"),
         ("+experiment=a", "add --config-dir"),
+        pytest.param("data=" + "x" * 400, "too long|Unknown data", id="a name too long for a file"),
         ("-cd conf +experiment=c", "Unknown experiment 'c'"),
         ("-cd conf experiment=a", r"use \+experiment=a"),
         ("-cd conf data=open", "data.path is marked"),

@@ -144,10 +144,10 @@ def test_the_first_visit_prior_is_proper_and_follows_the_units_however_sparse(se
     y[:, 1], y[:, 2, 0], y[:, 3, 1] = NAN, 0.1, y[:, 3, 2]
     mean, cov = first_visit_prior(y)
     assert np.isfinite(mean).all() and (np.linalg.eigvalsh(cov) > 0).all()
-    units = np.array([1e6, 1e-3, 2.54])
-    other_mean, other_cov = first_visit_prior(y * units)
-    np.testing.assert_allclose(other_mean / units, mean, atol=1e-10)
-    np.testing.assert_allclose(other_cov / np.outer(units, units), cov, atol=1e-10)
+    for units in np.array([[1e6, 1e-3, 2.54], [1e120, 1e100, 1e-120]]):
+        other_mean, other_cov = first_visit_prior(y * units)
+        np.testing.assert_allclose(other_mean / units, mean, atol=1e-10)
+        np.testing.assert_allclose(other_cov / np.outer(units, units), cov, atol=1e-10)
 
 
 @pytest.mark.parametrize(
