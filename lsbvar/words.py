@@ -82,5 +82,9 @@ def value_text(value: object) -> str:
 
 
 def visit_name(panel: Panel, visit: int) -> str:
-    """For instance "age 2"."""
+    """For instance "age 2", or "day 3, beep 2 of 6"."""
+    if beeps := panel.coding.get("clock", {}).get("beeps"):
+        size = len(beeps["values"])
+        day, beep = divmod(round(panel.times[visit] * size), size)
+        return f"{panel.time_name} {day}, beep {beep + 1} of {size}"
     return f"{panel.time_name} {value_text(panel.times[visit])}"

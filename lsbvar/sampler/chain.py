@@ -13,6 +13,8 @@ from lsbvar.model.priors.hyperparameters import Hyperparameters
 from lsbvar.model.series import Series
 from lsbvar.sampler import scouts
 from lsbvar.sampler.draws import Arrays, Stretch
+from lsbvar.sampler.mixed import joins
+from lsbvar.sampler.mixed.problem import MixedProblem
 from lsbvar.sampler.problem import AnyProblem, Problem
 
 _HELD_SWEEPS = 20
@@ -43,9 +45,13 @@ def advance(
     s − warmup. `state` is left as it was, and how a run is cut into calls changes no bit of it.
     """
     until = scouts.REVIEW - int(state["sweep"])
-    if 0 < until <= sweeps and isinstance(problem, Problem) and scouts.are_wanted(problem, warmup):
-        state = _review(problem, _sweep(problem, state, until, warmup, thin)[0], warmup)
+    if 0 < until <= sweeps and warmup > scouts.REVIEW:
+        state = _sweep(problem, state, until, warmup, thin)[0]
         sweeps -= until
+        if not isinstance(problem, Problem):
+            state = _join(problem, state)
+        elif scouts.are_wanted(problem, warmup):
+            state = _review(problem, state, warmup)
     return _sweep(problem, state, sweeps, warmup, thin)
 
 
@@ -60,6 +66,27 @@ def _review(problem: Problem, state: Arrays, warmup: int) -> Arrays:
         scout = _sweep(problem, start(problem, seed, number), scouts.REVIEW, warmup, 1)[0]
         if scouts.has_found_more(problem, found := look(scout), seen):
             state, seen = scout, found
+    return state
+
+
+def _join(problem: MixedProblem, state: Arrays) -> Arrays:
+    """The state itself, or one in which the parts of a cluster have been joined."""
+
+    def tried(candidate: Arrays) -> tuple[Arrays, float]:
+        sweeps = joins.SETTLING + joins.JUDGED
+        moved, block = _sweep(problem, candidate, sweeps, scouts.REVIEW + joins.SETTLING, 1)
+        return moved | {"sweep": state["sweep"]}, block["log_likelihood"].sum(axis=1).mean()
+
+    if not joins.are_wanted(problem):
+        return state
+    before = tried(state)[1]
+    for _ in np.unique(state["labels"]):
+        if (proposal := joins.proposal(state)) is None:
+            break
+        joined, after = tried(proposal[0])
+        if before - after > proposal[1]:
+            break
+        state, before = joined, after
     return state
 
 
