@@ -142,6 +142,13 @@ def evaluate(recipe: Recipe, variables: Variables, n: int, who: Who) -> np.ndarr
     return matrix + 0.0  # −0.0 becomes 0.0
 
 
+def columns_used(recipe: Recipe) -> list[str]:
+    """The table's columns that a design is made from, in order."""
+    parts = itertools.chain(*recipe.values())
+    used = (columns_of(p["expression"]) if "expression" in p else [p["column"]] for p in parts)
+    return list(dict.fromkeys(itertools.chain(*used)))
+
+
 def trend_names(trend: str | None) -> list[str]:
     return [] if trend is None else ["visit" if trend == "linear" else f"{trend}(visit)"]
 

@@ -9,11 +9,12 @@ import pytest
 from matplotlib.colors import to_rgb
 
 import lsbvar
-from lsbvar import plots
+from lsbvar import plots, words
 from lsbvar.report import methods, write_report
 from lsbvar.report.contrast import difference_answer
 from lsbvar.report.figures.groups import Shown
 from lsbvar.report.gallery import publication
+from lsbvar.report.methods import subject_effects
 from tests.report.cases import clinic_panel, diary_panel, make_fit
 from tests.report.reading import Read, draw, faults, texts
 
@@ -101,6 +102,23 @@ def test_the_methods_follow_each_choice():
     assert "cluster_by=[level], lags=0" in methods.label(plain)
     assert "cluster_dynamics" not in publication(plain)
     assert plots.cluster_dynamics(plain).empty
+
+
+def test_the_clusters_are_not_said_to_be_net_of_a_covariate_of_membership():
+    table = lsbvar.simulate(1, subjects=20).table
+    table = table.assign(older=table["id"] % 7, richer=table["id"] % 5)
+    options = lsbvar.simulate(1, subjects=20).options
+    roles = {"baseline": "older + log(older + 1)", "membership": "richer"}
+    panel = lsbvar.read_panel(table, **options | roles)
+    fit = lsbvar.fit(panel, structure="growth", **SHORT | {"warmup": 4, "draws": 4})
+    assert "The clusters are net of older: " in subject_effects.meaning(fit)
+
+
+def test_a_diarys_visit_is_named_by_its_day_and_beep():
+    table = pd.MultiIndex.from_product([range(12), [1, 2], [1, 2, 3]], names=["id", "day", "beep"])
+    table = table.to_frame(index=False).assign(y=np.random.default_rng(1).normal(size=72))
+    panel = lsbvar.read_panel(table, id="id", time=["day", "beep"], responses=["y"])
+    assert words.visit_name(panel, 4) == "day 2, beep 2 of 3"
 
 
 def test_a_report_at_exact_times(tmp_path):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from lsbvar import words
+from lsbvar.data.design import columns_used
 from lsbvar.model.regressors import CLUSTER, SHARED
 from lsbvar.report.methods.hyperparameters import Row, brief, stored
 
@@ -31,7 +32,7 @@ def meaning(fit: Fit) -> str:
     text = f"A cluster is a group of subjects that are alike in {traits}."
     if structure.subject_effects:
         text += " Subjects still vary about their cluster's curve, each in its own way."
-    if names := panel.coding["columns"]["baseline"]:
+    if names := columns_used(panel.coding["baseline"]):
         text += (
             f" The clusters are net of {words.listed(names)}: they group subjects by how they "
             "differ from others with the same covariates. To have the clusters take in a "
