@@ -114,7 +114,10 @@ def _parse_formula(text: str) -> list[Term]:
         formula = Formula(source.removeprefix("~"))
     except InputError:
         raise
-    except (FormulaicError, SyntaxError, ValueError, RecursionError, LookupError) as error:
+    except (
+        *(FormulaicError, SyntaxError, ValueError, RecursionError, LookupError),
+        AttributeError,  # formulaic lets it out of brackets that don't match
+    ) as error:
         raise InputError(
             f"{text!r} is neither a column nor a formula ({str(error).splitlines()[0]}). In a "
             "formula, put backticks round a name with spaces or brackets: `weight (kg)`."
