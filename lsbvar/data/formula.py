@@ -114,10 +114,9 @@ def _parse_formula(text: str) -> list[Term]:
         formula = Formula(source.removeprefix("~"))
     except InputError:
         raise
-    except (
-        *(FormulaicError, SyntaxError, ValueError, RecursionError, LookupError),
-        AttributeError,  # formulaic lets it out of brackets that don't match
-    ) as error:
+    except AttributeError as error:  # which is how formulaic fails on "[a + b)"
+        raise InputError(f"The brackets in the formula {text!r} don't match.") from error
+    except (FormulaicError, SyntaxError, ValueError, RecursionError, LookupError) as error:
         raise InputError(
             f"{text!r} is neither a column nor a formula ({str(error).splitlines()[0]}). In a "
             "formula, put backticks round a name with spaces or brackets: `weight (kg)`."
