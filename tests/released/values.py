@@ -98,10 +98,14 @@ def last_draws(table, model, sweep, prior, first_visit):
     return flattened(found)
 
 
-def results(table, model, first_visit):
-    """These come from Gibbs sweeps, which forget rounding errors."""
+def fit_for_results(table, model, first_visit):
+    """Gibbs sweeps, which forget rounding errors."""
     length = {"chains": 2, "warmup": 30, "draws": 30}
-    fit = fit_table(table, first_visit, model=model, sweep="gibbs", **length)
+    return fit_table(table, first_visit, model=model, sweep="gibbs", **length)
+
+
+def results(table, model, first_visit):
+    fit = fit_for_results(table, model, first_visit)
     frame = as_frame(table)
     new = frame[frame["id"] >= FITTED]
     unseen = new.drop_duplicates("id")[["id", "sex", "age"]]
