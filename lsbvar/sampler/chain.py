@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib import import_module
+from itertools import islice
 from types import ModuleType
 
 import numpy as np
@@ -73,28 +74,32 @@ def _join(problem: MixedProblem, state: Arrays) -> Arrays:
     """The state itself, or one in which the parts of a cluster have been joined."""
 
     def tried(candidate: Arrays) -> tuple[Arrays, float]:
-        sweeps = joins.SETTLING + joins.JUDGED
-        moved, block = _sweep(problem, candidate, sweeps, scouts.REVIEW + joins.SETTLING, 1)
-        return moved | {"sweep": state["sweep"]}, block["log_likelihood"].sum(axis=1).mean()
+        sweeps, settled = joins.SETTLING + joins.JUDGED, scouts.REVIEW + joins.SETTLING
+        moved, block = _sweep(problem, candidate, sweeps, settled, 1, held=settled)
+        return moved | {"sweep": state["sweep"]}, joins.log_evidence(problem, moved, block)
 
     if not joins.are_wanted(problem):
         return state
-    before = tried(state)[1]
+    tidied = joins.without_strays(state)
+    moved, before = tried(tidied)
+    if (tidied["labels"] != state["labels"]).any():
+        state = moved
     for _ in np.unique(state["labels"]):
-        if (proposal := joins.proposal(state)) is None:
+        for joined, after in map(tried, islice(joins.proposals(state), joins.PAIRS)):
+            if after > before:
+                state, before = joined, after
+                break
+        else:
             break
-        joined, after = tried(proposal[0])
-        if before - after > proposal[1]:
-            break
-        state, before = joined, after
     return state
 
 
 def _sweep(
-    problem: AnyProblem, state: Arrays, sweeps: int, warmup: int, thin: int
+    problem: AnyProblem, state: Arrays, sweeps: int, warmup: int, thin: int, held: int = 0
 ) -> tuple[Arrays, Arrays]:
+    """The labels are held at the start of warm-up, or up to sweep `held`."""
     rng, done = _restore(state["generator"]), int(state["sweep"])
-    stretch = Stretch(done, sweeps, min(_HELD_SWEEPS, warmup // 10), warmup, thin)
+    stretch = Stretch(done, sweeps, held or min(_HELD_SWEEPS, warmup // 10), warmup, thin)
     try:
         moved, draws, beside = _engine(problem).advance(problem, state, stretch, rng)
     except np.linalg.LinAlgError as error:

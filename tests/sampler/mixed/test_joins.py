@@ -1,5 +1,7 @@
 """The halves of a diary's cluster are joined in warm-up, and distinct clusters are left alone."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -44,15 +46,24 @@ def test_the_halves_of_a_cluster_are_joined_and_distinct_clusters_are_not(proble
     assert joined["sweep"] == scouts.REVIEW
 
 
+def test_strays_go_to_the_nearest_cluster_and_no_one_else_moves():
+    atoms = np.array([[0.0], [0.9], [1.0], [0.2], [5.0]])
+    state = {"atoms": atoms, "labels": np.array([0, 0, 0, 1, 2, 2, 2, 3, 3], np.int16)}
+    assert joins.without_strays(state)["labels"].tolist() == [0, 0, 0, 2, 2, 2, 2, 0, 0]
+    only_strays = state | {"labels": np.array([0, 1, 1], np.int16)}
+    assert joins.without_strays(only_strays)["labels"].tolist() == [0, 1, 1]
+
+
 def test_a_failed_trial_leaves_the_draws_as_they_were(problem, settled, monkeypatch):
-    assert joins.are_wanted(problem) and joins.proposal(settled) is not None
+    assert joins.are_wanted(problem) and any(joins.proposals(settled))
     found = advance(problem, settled, 10, warmup=WARMUP, thin=1)
     monkeypatch.setattr(joins, "are_wanted", lambda problem: False)
     np.testing.assert_equal(found, advance(problem, settled, 10, warmup=WARMUP, thin=1))
 
 
 def test_a_joined_run_in_pieces_equals_one_run(problem, settled, monkeypatch):
-    monkeypatch.setattr(joins, "_price", lambda entries, subjects: np.inf)  # every trial is kept
+    rising = itertools.count()  # so that every trial is kept
+    monkeypatch.setattr(joins, "log_evidence", lambda *trial: next(rising))
     state = advance(problem, settled, 1, warmup=WARMUP, thin=1)[0]
     pieces = advance(problem, state, 9, warmup=WARMUP, thin=1)
     np.testing.assert_equal(pieces, advance(problem, settled, 10, warmup=WARMUP, thin=1))
