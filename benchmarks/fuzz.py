@@ -130,6 +130,8 @@ def labels(rng: Random, folder: Path) -> None:
     first = rng.randint(-6, 3)
     numbers = sorted(rng.sample(range(first, first + 14), 4))
     word, joint = rng.choice(["T", "Day", "week", "visit", "month"]), rng.choice(["", " ", "_"])
+    if word == "visit" and not joint and numbers[-1] < 0:
+        joint = " "  # visit-2, visit-3 is also how visits 2 and 3 are spelt
     year = rng.randint(1990, 2012)
     names = rng.choice(
         [
