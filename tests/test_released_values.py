@@ -67,8 +67,8 @@ def diagnosed_with_tie(fit, side, monkeypatch):
 @pytest.mark.parametrize("case", values.RESULTS, ids=" ".join)
 def test_forecasts_clusters_scores_and_diagnostics(case, released, monkeypatch):
     group = label("results", *case)
-    found = values.results(released["table"], *case)
     fit = values.fit_for_results(released["table"], *case)
+    found = values.results(released["table"], fit)
     rhats = pd.concat([diagnosed_with_tie(fit, side, monkeypatch) for side in (-1, 0, 1)], axis=1)
     worst = found["diagnosis/max_rhat"]
     assert worst == np.nanmax([found[f"diagnostics/{name}"][0] for name in rhats.index])

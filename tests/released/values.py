@@ -104,8 +104,7 @@ def fit_for_results(table, model, first_visit):
     return fit_table(table, first_visit, model=model, sweep="gibbs", **length)
 
 
-def results(table, model, first_visit):
-    fit = fit_for_results(table, model, first_visit)
+def results(table, fit):
     frame = as_frame(table)
     new = frame[frame["id"] >= FITTED]
     unseen = new.drop_duplicates("id")[["id", "sex", "age"]]
@@ -158,7 +157,8 @@ def label(*case):
 
 def record(table):
     groups = {label("draws", *case): last_draws(table, *case) for case in CHAINS}
-    groups |= {label("results", *case): results(table, *case) for case in RESULTS}
+    for case in RESULTS:
+        groups[label("results", *case)] = results(table, fit_for_results(table, *case))
     groups |= {label("simulate", scenario): simulated(scenario) for scenario in SCENARIOS}
     return flattened(groups | {"elicit": elicited(), "table": table})
 
